@@ -1,0 +1,1 @@
+"""What is concluded: fits, samplers, diagnostics, sensitivity and model choice."""

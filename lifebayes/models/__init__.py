@@ -1,0 +1,1 @@
+"""What is assumed: families, the censored likelihood, priors and structured models."""

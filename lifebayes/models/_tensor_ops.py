@@ -1,0 +1,57 @@
+"""The primitives of `xp` on PyTensor variables."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import pytensor
+import pytensor.tensor as pt
+from pytensor.gradient import disconnected_grad
+from pytensor.scan.utils import until
+
+from lifebayes.models import xp
+
+
+def _log_ndtr(x: Any) -> Any:
+    low, high = pt.minimum(x, -1.0), pt.maximum(x, -2.0)
+    left = pt.log(pt.erfcx(-low / math.sqrt(2)) / 2) - low**2 / 2
+    return pt.where(x < -1.0, left, pt.log1p(-pt.erfc(high / math.sqrt(2)) / 2))
+
+
+def _log_gamma_tail(a: Any, x: Any, upper: Any) -> Any:
+    return pt.log(pt.where(upper, pt.gammaincc(a, x), pt.gammainc(a, x)))
+
+
+def root(function: Callable[..., Any], *args: Any) -> Any:
+    """Search without a gradient, then take one Newton step, whose gradient is the implicit one."""
+    tensors = [pt.as_tensor(arg).astype("float64") for arg in args]
+    fixed = [disconnected_grad(arg) for arg in pt.broadcast_arrays(*tensors)]
+    size = len(xp.ROOT_START)
+
+    def step(*inputs: Any) -> Any:
+        state, done = xp.root_step(function, inputs[:size], inputs[size:])
+        return state, until(pt.all(done))
+
+    states = pytensor.scan(
+        step,
+        outputs_info=[pt.full_like(fixed[0], start) for start in xp.ROOT_START],
+        non_sequences=fixed,
+        n_steps=xp.ROOT_ITERATIONS,
+        return_updates=False,
+    )
+    x = disconnected_grad(states[0][-1])
+    value, slope = xp.value_and_slope(function, len(args))(x, *tensors)
+    return x - value / disconnected_grad(slope)
+
+
+PRIMITIVES: dict[str, Callable[..., Any]] = {
+    **{
+        name: getattr(pt, name)
+        for name in (
+            "digamma", "erfcx", "exp", "expm1", "floor", "gammaln", "log", "log1mexp", "log1p",
+            "ndtri_exp", "sqrt", "where",
+        )
+    },
+    "log_ndtr": _log_ndtr,
+    "log_gamma_tail": _log_gamma_tail,
+}  # fmt: skip

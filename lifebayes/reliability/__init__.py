@@ -1,0 +1,1 @@
+"""What is decided: stress-strength, systems, test plans, ageing and information."""
