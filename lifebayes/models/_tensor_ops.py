@@ -19,11 +19,21 @@ def _log_ndtr(x: Any) -> Any:
 
 
 def _log_gamma_tail(a: Any, x: Any, upper: Any) -> Any:
-    return pt.log(pt.where(upper, pt.gammaincc(a, x), pt.gammainc(a, x)))
+    """PyTensor's own shape derivative is a short series, so a five-point stencil supplies it."""
+    a = pt.as_tensor(a).astype("float64")
+    centre = disconnected_grad(a)
+    h = 1e-3 * centre / pt.sqrt(1 + centre)
+    value, up, down, far_up, far_down = (
+        pt.log(pt.where(upper, pt.gammaincc(shape, x), pt.gammainc(shape, x)))
+        for shape in (disconnected_grad(centre + k * h) for k in (0, 1, -1, 2, -2))
+    )
+    offset = (a - centre) / h  # zero, but it carries the first two derivatives
+    slope = (8 * (up - down) - (far_up - far_down)) / 12
+    return value + offset * (slope + offset * (0.5 * (up + down) - value))
 
 
 def root(function: Callable[..., Any], *args: Any) -> Any:
-    """Search without a gradient, then take one Newton step, whose gradient is the implicit one."""
+    """Search without a gradient, then take two Newton steps, which carry two derivatives."""
     tensors = [pt.as_tensor(arg).astype("float64") for arg in args]
     fixed = [disconnected_grad(arg) for arg in pt.broadcast_arrays(*tensors)]
     size = len(xp.ROOT_START)
@@ -41,7 +51,9 @@ def root(function: Callable[..., Any], *args: Any) -> Any:
     )
     x = disconnected_grad(states[0][-1])
     value, slope = xp.value_and_slope(function, len(args))(x, *tensors)
-    return x - value / disconnected_grad(slope)
+    slope = disconnected_grad(slope)
+    x = x - value / slope
+    return x - function(x, *tensors) / slope
 
 
 PRIMITIVES: dict[str, Callable[..., Any]] = {

@@ -151,7 +151,7 @@ class Family:
         return any(xp.is_symbolic(v) for v in self.values.values())
 
     def _map(self, function: Callable[[Any], Any]) -> Self:
-        """The same family with `function` applied to each parameter, to index or reshape a batch."""
+        """The same family with `function` applied to each parameter, to index or reshape them."""
         return self._unchecked(**{name: function(v) for name, v in self.values.items()})
 
     def rescaled(self, factor: Any) -> Self:
@@ -194,9 +194,11 @@ class Family:
     def _invlogsf(self, logsf: Any) -> Any:
         x = xp.root(_formula(type(self), "_excess"), xp.log(-logsf), *self.values.values())
         time = self._time_at(x)
-        if not self.discrete:
-            return time
-        below = xp.floor(time)
+        return self._whole_time(time, logsf) if self.discrete else time
+
+    def _whole_time(self, time: Any, logsf: Any) -> Any:
+        """The first whole time at which `_logsf` has fallen to `logsf`, given the real solution."""
+        below = xp.floor(xp.maximum(time, 0.0))
         return xp.where(self._logsf(below) <= logsf * (1 - 1e-12), below, below + 1)
 
     def _time_at(self, x: Any) -> Any:
@@ -217,6 +219,7 @@ class Family:
         early = logcdf < logsf
         outer = xp.where(early, logcdf, logsf)
         gap = xp.where(early, self._logcdf(lower), self._logsf(upper)) - outer
+        gap = xp.maximum(gap, -750.0)  # an inner tail of −inf would spoil the gradient
         if self.discrete:
             return outer + xp.log1mexp(gap)
         # Rounding swamps the difference over a very narrow interval, where the midpoint rule
@@ -231,6 +234,10 @@ class Family:
     def _tail_index(self) -> Any:
         """The a for which S(t) falls like t**−a; moments of order a and above are infinite."""
         return moments.estimate_tail_index(self)
+
+    def _final_tails(self) -> tuple[Any, Any]:
+        """(log F, log S) past the end of the support, for families in which some never fail."""
+        return 0.0, -np.inf
 
     # Functions of time.
 
@@ -262,11 +269,11 @@ class Family:
 
     def logsf(self, t: Any) -> Any:
         """log P(T > t)."""
-        return self._within_support(self._logsf, t, 0.0, -np.inf)
+        return self._within_support(self._logsf, t, 0.0, self._final_tails()[1])
 
     def logcdf(self, t: Any) -> Any:
         """log P(T ≤ t)."""
-        return self._within_support(self._logcdf, t, -np.inf, 0.0)
+        return self._within_support(self._logcdf, t, -np.inf, self._final_tails()[0])
 
     def pdf(self, t: Any) -> Any:
         """The density at `t` (the mass for a discrete family)."""
@@ -282,14 +289,25 @@ class Family:
 
     def hazard(self, t: Any) -> Any:
         """f(t)/S(t); for a discrete family P(T = t)/P(T ≥ t)."""
-        at_risk = self.logsf(np.subtract(t, 1) if self.discrete else t)
-        with np.errstate(all="ignore"):
-            return xp.exp(self.logpdf(t) - at_risk)
+        t = t if xp.is_symbolic(t) else np.asarray(t, dtype=float)
+        return self._density_over(self.logsf(t - 1 if self.discrete else t), "_logsf", t)
 
     def reversed_hazard(self, t: Any) -> Any:
         """f(t)/F(t)."""
+        return self._density_over(self.logcdf(t), "_logcdf", t)
+
+    def _density_over(self, log_tail: Any, hook: str, t: Any) -> Any:
         with np.errstate(all="ignore"):
-            return xp.exp(self.logpdf(t) - self.logcdf(t))
+            ratio = xp.exp(self.logpdf(t) - log_tail)
+            if self.discrete or xp.is_symbolic(ratio):
+                return ratio
+            # Far out the two logs cancel, but the slope of the log tail keeps its digits.
+            t = np.asarray(t, dtype=float)
+            far = (log_tail < -1e4) & (t > self.support[0]) & (t < self.support[1])
+            if not far.any():
+                return ratio
+            both = xp.value_and_slope(_formula(type(self), hook), len(self.parameters))
+            return np.where(far, abs(both(t, *self.values.values())[1]), ratio)[()]
 
     def inverse_logsf(self, logsf: Any) -> Any:
         """The first time at which the log-survival falls to `logsf`; accurate in both tails."""
@@ -297,7 +315,8 @@ class Family:
         start, end = logsf >= 0, logsf <= -np.inf
         with np.errstate(all="ignore"):
             time = self._invlogsf(xp.where(start | end, -1.0, logsf))
-            return _plain(xp.where(start, self.support[0], xp.where(end, self.support[1], time)))
+            last = xp.where(self._final_tails()[1] > -np.inf, np.inf, self.support[1])
+            return _plain(xp.where(start, self.support[0], xp.where(end, last, time)))
 
     def quantile(self, p: Any) -> Any:
         """The time by which a share `p` has failed: ``quantile(0.1)`` is the B10 life."""

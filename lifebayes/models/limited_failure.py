@@ -30,18 +30,16 @@ class LimitedFailure(Family):
         return xp.log(self.fraction) + self._susceptible._logpdf(t)
 
     def _logcdf(self, t: Any) -> Any:
-        logcdf = xp.log(self.fraction) + self._susceptible._logcdf(t)
-        return xp.where(logcdf < xp.LOG_HALF, logcdf, xp.log1mexp(self._late_logsf(t)))
+        return xp.log(self.fraction) + self._susceptible._logcdf(t)
 
     def _logsf(self, t: Any) -> Any:
-        logcdf = xp.log(self.fraction) + self._susceptible._logcdf(t)
-        early = xp.log1mexp(xp.minimum(logcdf, -0.5))
-        return xp.where(logcdf < xp.LOG_HALF, early, self._late_logsf(t))
-
-    def _late_logsf(self, t: Any) -> Any:
-        """log(1 − fraction + fraction·S_base), for times by which half have failed."""
-        running = xp.log(self.fraction) + self._susceptible._logsf(t)
-        return xp.minimum(xp.logaddexp(xp.log1p(-self.fraction), running), -0.5)
+        logsf = self._susceptible._logsf(t)
+        held = xp.maximum(logsf, -200.0)
+        failed = -self.fraction * xp.expm1(held)
+        alive = (1 - self.fraction) + self.fraction * xp.exp(held)
+        # Only a fraction of exactly 1 lets the survival fall as low as the hold.
+        late = xp.where(alive < 1e-80, logsf, xp.log(alive))
+        return xp.where(failed < 0.5, xp.log1p(-xp.minimum(failed, 0.75)), late)
 
     def _loginterval(self, lower: Any, upper: Any) -> Any:
         return xp.log(self.fraction) + self._susceptible._loginterval(lower, upper)
@@ -57,14 +55,9 @@ class LimitedFailure(Family):
     def _tail_index(self) -> Any:
         return np.where(self.fraction < 1, 0.0, self._susceptible._tail_index())
 
-    def logsf(self, t: Any) -> Any:
-        """log P(T > t), which levels off at log(1 − fraction)."""
+    def _final_tails(self) -> tuple[Any, Any]:
         with np.errstate(divide="ignore"):
-            return self._within_support(self._logsf, t, 0.0, xp.log1p(-self.fraction))
-
-    def logcdf(self, t: Any) -> Any:
-        """log P(T ≤ t), which levels off at log(fraction)."""
-        return self._within_support(self._logcdf, t, -np.inf, xp.log(self.fraction))
+            return xp.log(self.fraction), xp.log1p(-self.fraction)
 
 
 @cache

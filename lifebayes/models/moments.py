@@ -23,6 +23,7 @@ _LOG_WEIGHTS = np.log(_STEP * _NODES * (1 + np.exp(-_X))) - _NODES
 # Past this many times its typical size, a heavy-tailed life is continued as a power law.
 _FAR = 1e60
 _MOST_TERMS = 10_000_000
+_LAGUERRE = np.polynomial.laguerre.laggauss(8)
 
 
 def estimate_tail_index(dist: Family) -> Any:
@@ -40,9 +41,9 @@ def expectation(dist: Family, shift: Callable[[Any], Any], order: float, after: 
     with np.errstate(all="ignore"):
         start = 0.0 if after is None else dist.logsf(after)
         shape = np.broadcast_shapes(dist.batch_shape, np.shape(start))
-        if dist.discrete:
-            return _series(dist, shift, order, after, shape)
         index = dist._tail_index()
+        if dist.discrete:
+            return _series(dist, lambda t: shift(t) ** order, index > order, after, shape)
         # Light tails need no nodes beyond the point where exp(−s) underflows.
         count = _NODES.size if np.any(index < 2 * order) else int(np.searchsorted(_NODES, 1500))
         column = (slice(count), *(None,) * len(shape))
@@ -61,19 +62,27 @@ def expectation(dist: Family, shift: Callable[[Any], Any], order: float, after: 
 
 
 def _series(
-    dist: Family, shift: Callable[[Any], Any], order: float, after: Any, shape: tuple[int, ...]
+    dist: Family, function: Callable[[Any], Any], exists: Any, after: Any, shape: tuple[int, ...]
 ) -> Any:
-    start = 0.0 if after is None else dist.logsf(after)
-    last = np.max(dist.inverse_logsf(start - 60.0))
-    if not last < _MOST_TERMS:
-        raise LifebayesError(f"The series for this moment of {dist!r} is too long to sum.")
-    total = np.zeros(shape)
+    """E[function(T) | T > after] for whole-number lives, summed where the mass is."""
+    start, first = 0.0, dist.inverse_logsf(-1e-30)
+    if after is not None:
+        start, first = dist.logsf(after), np.maximum(first, np.floor(after) + 1)
+    spans = np.where(exists, dist.inverse_logsf(start - 60.0) - first, 0.0)
+    count = np.max(np.where(np.isnan(spans), 0.0, spans), initial=0.0) + 1
+    if count > _MOST_TERMS:
+        raise LifebayesError(
+            f"The series for this moment of {dist!r} has over {_MOST_TERMS:,} terms. "
+            "Lives this long are better described by a continuous family."
+        )
+    total, mass = np.zeros(shape), np.zeros(shape)
     block = max(1, 1_000_000 // max(1, total.size))
-    for first in range(0, int(last) + 1, block):
-        values = np.arange(first, min(first + block, last + 1)).reshape(-1, *(1,) * len(shape))
-        terms = shift(values) ** order * np.exp(dist.logpdf(values) - start)
-        total += np.sum(terms if after is None else np.where(values > after, terms, 0.0), axis=0)
-    return total[()]
+    for offset in range(0, int(count), block):
+        steps = np.arange(offset, min(offset + block, count)).reshape(-1, *(1,) * len(shape))
+        weights = np.exp(dist.logpdf(first + steps) - start)
+        total += np.sum(function(first + steps) * weights, axis=0)
+        mass += np.sum(weights, axis=0)
+    return (total / mass)[()]
 
 
 def variance(dist: Family) -> Any:
@@ -87,4 +96,13 @@ def mean_residual_life(dist: Family, t: Any) -> Any:
     """E[T − t | T > t]; ``inf`` where the mean does not exist."""
     age = np.asarray(t, dtype=float)
     life = expectation(dist, lambda time: time - age, 1, after=age)
+    if not dist.discrete:
+        # At a great age T − t is lost in rounding, but it has the same mean as 1/hazard(T).
+        start = dist.logsf(age)
+        old = (start < -100.0) & ~(life > 1e-3 * np.abs(age))
+        if old.any():
+            nodes, weights = (v.reshape(-1, *(1,) * np.ndim(life)) for v in _LAGUERRE)
+            times = np.where(start < -1e15, age, dist.inverse_logsf(start - nodes))
+            with np.errstate(divide="ignore"):
+                life = np.where(old, np.sum(weights / dist.hazard(times), axis=0), life)
     return np.where(dist._tail_index() > 1, life, np.inf)[()]

@@ -158,6 +158,13 @@ def differentiate(output: Any, variable: Expr) -> Expr:
 
 
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
+
+
+def _scaled_ndtr(x: Expr) -> Expr:
+    """2·Φ(x)·exp(x²/2), held below overflow so that higher derivatives stay finite."""
+    return apply("erfcx", -apply("where", x > 36, 36, x) * math.sqrt(0.5))
+
+
 # dy/dx for y = f(x).
 _UNARY: dict[str, Callable[[Expr, Expr], Expr]] = {
     "exp": lambda x, y: y,
@@ -169,7 +176,7 @@ _UNARY: dict[str, Callable[[Expr, Expr], Expr]] = {
     "floor": lambda x, y: ZERO,
     "gammaln": lambda x, y: apply("digamma", x),
     "digamma": lambda x, y: apply("zeta", 2, x),
-    "log_ndtr": lambda x, y: math.sqrt(2 / math.pi) / apply("erfcx", -x * math.sqrt(0.5)),
+    "log_ndtr": lambda x, y: math.sqrt(2 / math.pi) / _scaled_ndtr(x),
     "erfcx": lambda x, y: 2 * x * y - 2 / math.sqrt(math.pi),
     "ndtri_exp": lambda x, y: apply("exp", x + 0.5 * y * y + _LOG_ROOT_2PI),
 }

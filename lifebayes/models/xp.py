@@ -23,9 +23,9 @@ from lifebayes.models import symbolic
 from lifebayes.models.symbolic import Expr
 
 __all__ = [
-    "exp", "expm1", "floor", "gammaln", "log", "log1mexp", "log1mexp_exp", "log1p", "log_expm1",
-    "log_gamma_tails", "log_ndtr", "logaddexp", "maximum", "minimum", "ndtri_exp", "root",
-    "sigmoid", "softplus", "sqrt", "where",
+    "cloglog", "exp", "exp_remainder", "expm1", "floor", "gammaln", "log", "log1mexp",
+    "log1mexp_exp", "log1p", "log_expm1", "log_gamma_tails", "log_ndtr", "logaddexp", "maximum",
+    "minimum", "ndtri_exp", "root", "sigmoid", "softplus", "sqrt", "where",
 ]  # fmt: skip
 
 LOG_HALF = -math.log(2)
@@ -48,8 +48,12 @@ def _log1mexp(x: Any) -> Any:
 
 
 def _log_gamma_tail(a: Any, x: Any, upper: Any) -> Any:
+    a, x, upper = np.broadcast_arrays(a, x, np.asarray(upper, dtype=bool))
+    tail = np.empty(a.shape)
+    for rows, function in ((upper, special.gammaincc), (~upper, special.gammainc)):
+        tail[rows] = function(a[rows], x[rows])
     with np.errstate(divide="ignore"):
-        return np.log(np.where(upper, special.gammaincc(a, x), special.gammainc(a, x)))
+        return np.log(tail)
 
 
 _ON_ARRAYS: dict[str, Callable[..., Any]] = {
@@ -143,6 +147,33 @@ def log1mexp_exp(x: Any) -> Any:
     return where(x < -36.0, x, log1mexp(-exp(minimum(maximum(x, -40.0), 7.0))))
 
 
+def cloglog(log_p: Any) -> Any:
+    """log(−log(1 − p)) from log p: the inverse of `log1mexp_exp`."""
+    return log_neg_log(log1mexp(maximum(log_p, -40.0)), log_p)
+
+
+def log_neg_log(log_p: Any, log_complement: Any) -> Any:
+    """log(−log p) from log p and log(1 − p), even where p rounds to 1."""
+    close = log_complement < -36.0
+    return where(close, log_complement, log(-where(close, -1.0, log_p)))
+
+
+def polynomial(coefficients: Sequence[Any], x: Any) -> Any:
+    """The polynomial in x with these coefficients, the constant first."""
+    total = coefficients[-1]
+    for coefficient in reversed(coefficients[:-1]):
+        total = total * x + coefficient
+    return total
+
+
+def exp_remainder(x: Any) -> Any:
+    """(exp(x) − 1 − x) / x², accurate near 0, where it is 1/2."""
+    small = abs(x) < 0.1
+    series = polynomial([1 / math.factorial(n) for n in range(2, 11)], where(small, x, 0.0))
+    large = where(small, 1.0, x)
+    return where(small, series, (expm1(large) / large - 1) / large)
+
+
 def log_gamma_tails(a: Any, log_x: Any) -> tuple[Any, Any]:
     """The logs of the regularised incomplete gamma functions, (log P(a, x), log Q(a, x)).
 
@@ -214,7 +245,8 @@ def root_step(
     fallback = where(high - low < np.inf, 0.5 * (low + high), x + where(rising, reach, -reach))
     new = where(trusted, newton, fallback)
     step = abs(new - x)
-    return [new, low, high, step, last], step <= 1e-14 * reach
+    # Newton's error is about the square of its last step; bisection's is the step itself.
+    return [new, low, high, step, last], (step <= 1e-14 * reach) | (trusted & (step <= 1e-11))
 
 
 @lru_cache(maxsize=256)

@@ -35,9 +35,7 @@ class GIE(Family):
         return self.shape * xp.log1mexp(-(self.scale * (1 / t)))
 
     def _logcdf(self, t: Any) -> Any:
-        x = self.scale / t
-        log_baseline = xp.where(x > 36.0, -x, xp.log(-xp.log1mexp(-xp.minimum(x, 40.0))))
-        return xp.log1mexp_exp(xp.log(self.shape) + log_baseline)
+        return xp.log1mexp_exp(xp.log(self.shape) + xp.cloglog(-self.scale / t))
 
     def _invlogsf(self, logsf: Any) -> Any:
         return -self.scale / xp.log1mexp(logsf / self.shape)
