@@ -1,6 +1,8 @@
 """What was observed: life data, test schemes and the file reader."""
 
 from lifebayes.censoring.data import LifeData
+from lifebayes.censoring.nonparametric import nonparametric_survival
+from lifebayes.censoring.replay import replay
 from lifebayes.censoring.schemes import (
     AdaptiveProgressiveHybridII,
     Complete,
@@ -61,7 +63,9 @@ __all__ = [
     "TypeI",
     "TypeII",
     "UnifiedHybrid",
+    "nonparametric_survival",
     "parse_scheme",
+    "replay",
     "scheme_from_record",
     "scheme_names",
 ]
