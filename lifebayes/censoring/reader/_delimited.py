@@ -1,0 +1,176 @@
+"""Read CSV and its relatives. The first lines settle the format; pandas parses the rest."""
+
+import csv
+import io
+import re
+from collections.abc import Collection, Sequence
+
+import numpy as np
+import pandas as pd
+
+from lifebayes.censoring.reader import _cells, _header, _separator
+from lifebayes.censoring.reader._header import Row
+from lifebayes.censoring.reader._hints import setting
+from lifebayes.censoring.reader._numbers import DecimalMark
+from lifebayes.censoring.reader._table import Table
+from lifebayes.errors import LifebayesError, warn
+
+_SAMPLE_LINES = 400
+_SNIFFED_LINES = 100
+
+
+def read(
+    text: str,
+    *,
+    header: int | None,
+    separator: str | None,
+    decimal: str | None,
+    asked: Collection[str],
+) -> Table:
+    """The table in `text`, indexed by line number."""
+    text, declared = _plain(text)
+    if not re.search(r"[^\s,;]", text):
+        raise LifebayesError("The file is empty.")
+    lines = _first_lines(text, _SAMPLE_LINES + (header or 0))
+    if separator is not None:
+        mark = _separator.given(separator)
+    elif len(lines) == 1 and (times := _one_line_of_times(lines[0])):
+        frame = pd.DataFrame({0: times}, index=[1] * len(times))
+        return Table.from_file(frame, [], [], DecimalMark(decimal), "Line {}".format)
+    else:
+        skipped = max((header or 1) - 1, 0)
+        mark = declared or _separator.detect(
+            [""] * skipped + lines[skipped : skipped + _SNIFFED_LINES], decimal
+        )
+    names, units, body = _header.find(_separator.split(lines, mark), header, asked)
+    if names and all(len(r.cells) == len(names) + 1 for r in body) and _are_numbered(body):
+        names = ["", *names]  # R's write.table gives the row numbers no name
+    cells = [cell for row in body for cell in row.filled]
+    numbers = [number for cell in cells if (number := _cells.number(cell))]
+    marks = DecimalMark.of_file(decimal, numbers, mark)
+    first = body[0].line
+    rest = text[sum(len(line) + 1 for line in lines[: first - 1]) :]
+    for row in body:
+        if names and any(row.cells[len(names) :]):
+            raise _too_many_fields(row.line, len(row.cells), len(names))
+    width = max(len(names), *(len(row.cells) for row in body))
+    frame = _parse(rest, first, mark, width, marks.for_parser)
+    return Table.from_file(frame, names, units, marks, "Line {}".format)
+
+
+def _plain(text: str) -> tuple[str, str | None]:
+    """`text` with one kind of line end and no wrapping, and any separator that it declares."""
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\0", "").lstrip("\ufeff").rstrip("\x1a\n")
+    if re.match(r'\s*(<(\?xml|!doctype|html|table)|\{\s*"|\[\s*[\[{])', text[:200], re.IGNORECASE):
+        raise LifebayesError("The file is HTML, XML or JSON. Save it as CSV or Excel.")
+    if "```" in text[:1000]:
+        text = re.sub(r"(?m)^```\w* *$", "", text)
+    if declared := re.match(r'"?sep=(.)"?[,;]*(?=\n)', text, re.IGNORECASE):
+        return text[declared.end() :], declared[1]
+    return text, None
+
+
+def _first_lines(text: str, count: int) -> list[str]:
+    end = -1
+    for _ in range(count):
+        end = text.find("\n", end + 1)
+        if end < 0:
+            return text.split("\n")
+    return text[:end].split("\n")
+
+
+def _one_line_of_times(line: str) -> list[str] | None:
+    """The times in a list such as ``1.2, 3.4, 5.6``, as papers print them."""
+    line = _cells.tidy(line)
+    cells = re.split(r"[,;،]?[ \t]+|;" if re.search(r"[ \t;]", line) else ",", line.rstrip(".,;"))
+    return cells if len(cells) > 2 and all(_cells.kind(c) == "number" for c in cells) else None
+
+
+def _are_numbered(rows: Sequence[Row]) -> bool:
+    return all(row.cells[0] == str(i) for i, row in enumerate(rows, 1))
+
+
+def _too_many_fields(line: int, found: int, expected: int) -> LifebayesError:
+    return LifebayesError(
+        f"Line {line} has {found} fields, but the table has {expected}. Put quotes around a value "
+        f"that holds the separator, or name another separator ({setting(separator='semicolon')}) "
+        f"or the line of the column names ({setting(header=1)})."
+    )
+
+
+def _parse(text: str, first: int, mark: str, width: int, decimal: str) -> pd.DataFrame:
+    """Parse rows of data that begin at line `first`."""
+    if not mark.isascii():
+        text, mark = text.replace(mark, _separator.NONE), _separator.NONE
+    if mark == " ":
+        text = re.sub(r"(?m)^ | $", "", re.sub(r"[ \t]+", " ", text))
+    try:
+        frame = pd.read_csv(
+            io.BytesIO(text.encode(errors="replace")),
+            sep=mark,
+            header=None,
+            names=range(width),
+            decimal=decimal,
+            skipinitialspace=True,
+            skip_blank_lines=False,
+            keep_default_na=False,
+            na_values=_cells.MISSING,
+            float_precision="round_trip",
+            low_memory=False,
+        )
+    except pd.errors.ParserError as error:
+        raise _explain(str(error), text, first, mark, width) from None
+    lines = np.arange(len(frame))
+    if '"' in text and len(frame) != text.count("\n") + (not text.endswith("\n")):
+        lines = np.array(_record_starts(text, mark)[: len(frame)])
+        _check_quotes(text, lines, first, mark, width)
+    frame.index = lines + first
+    _restore_missing_rows(frame, text, first)
+    return frame
+
+
+def _record_starts(text: str, mark: str) -> list[int]:
+    """The line, from 0, on which each record begins. A quoted value may span lines."""
+    reader = csv.reader(io.StringIO(text), delimiter=mark, skipinitialspace=True)
+    starts = [0]
+    try:
+        starts.extend(reader.line_num for _ in reader)
+    except csv.Error:  # a value of over 128 kB; later lines are counted as if it had no breaks
+        starts.extend(range(starts[-1] + 1, text.count("\n") + 1))
+    return starts
+
+
+def _check_quotes(text: str, starts: np.ndarray, first: int, mark: str, width: int) -> None:
+    """Warn if two stray quotation marks, such as ditto marks, have swallowed rows."""
+    lines = text.split("\n")
+    for inner in np.setdiff1d(np.arange(len(lines)), starts):
+        cells = lines[inner].split(mark)
+        if len(cells) == width and any(_cells.is_value(cell.strip()) for cell in cells[:-1]):
+            warn(
+                f"Line {inner + first} looks like a row, but lies within a quotation that opens "
+                "above it, so it was read as text. Remove the quotation marks if they are stray."
+            )
+            return
+
+
+def _restore_missing_rows(frame: pd.DataFrame, text: str, first: int) -> None:
+    """A row that says NaN is a unit whose time is unknown, not an empty row to skip."""
+    blank = frame.index[frame[0].isna()]
+    blank = blank[frame.loc[blank].isna().all(axis=1)]
+    if blank.size:
+        lines = text.split("\n")
+        if spelled := [line for line in blank if re.search(r"\w", lines[line - first])]:
+            frame[0] = frame[0].astype(object)
+            frame.loc[spelled, 0] = "NaN"
+
+
+def _explain(message: str, text: str, first: int, mark: str, width: int) -> LifebayesError:
+    starts = _record_starts(text, mark)
+    if match := re.search(r"in line (\d+), saw (\d+)", message):
+        return _too_many_fields(starts[int(match[1]) - 1] + first, int(match[2]), width)
+    if match := re.search(r"EOF inside string starting at row (\d+)", message):
+        line = starts[min(int(match[1]), len(starts) - 1)] + first
+        return LifebayesError(f"Line {line} opens a quotation that is never closed.")
+    return LifebayesError(f"The file is not a table: {message.strip()}")

@@ -1,0 +1,29 @@
+"""Wording that the reader's messages share."""
+
+import shlex
+from collections.abc import Iterable
+
+
+def setting(**options: object) -> str:
+    """Options in both forms, such as ``--failure-value 2 / failure_value=2``."""
+    flags, keywords = [], []
+    for name, value in options.items():
+        flag = name.replace("_", "-")
+        if isinstance(value, bool):
+            flags.append(f"--{flag}" if value else f"--no-{flag}")
+        else:
+            flags.append(f"--{flag} {shlex.quote(str(value))}")
+        keywords.append(f"{name}={value!r}")
+    return f"{' '.join(flags)} / {', '.join(keywords)}"
+
+
+def listing(values: Iterable[object], most: int = 8) -> str:
+    """The first few values, each quoted if it is text."""
+    shown = [quoted(value) for value in values]
+    more = f" and {len(shown) - most:,} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + more
+
+
+def quoted(value: object) -> str:
+    """A value for a message, cut short if it is long."""
+    return repr(value[:57] + "..." if isinstance(value, str) and len(value) > 60 else value)

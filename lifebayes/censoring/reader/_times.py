@@ -1,0 +1,142 @@
+"""The columns that hold times, read as numbers in one unit."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from lifebayes._types import Array
+from lifebayes.censoring._validation import refuse
+from lifebayes.censoring.reader import _cells, _dates, _names
+from lifebayes.censoring.reader._hints import quoted, setting
+from lifebayes.censoring.reader._table import Table
+from lifebayes.errors import LifebayesError
+
+_TIMED = ("time", "lower", "upper", "start", "end", "failures", "suspensions", "entry", "cutoff")
+
+
+class Times:
+    """Reads the columns of `roles` that hold times, and knows their `unit`."""
+
+    def __init__(
+        self,
+        table: Table,
+        roles: Mapping[str, str],
+        unit: str | None,
+        day_first: bool | None,
+        as_of: object,
+    ) -> None:
+        self.table = table
+        self.names = {role: roles[role] for role in _TIMED if role in roles}
+        self.kinds = {role: table.kind(name) for role, name in self.names.items()}
+        self.as_of = None if as_of is None else _cells.as_text(as_of)
+        self.dated = "start" in roles and (
+            "date" in (self.kinds["start"], self.kinds["end"])
+            or _names.says_date(roles["start"], roles["end"])
+        )
+        self.unit = self._settle_unit(unit and (_names.unit_named(unit) or unit))
+        self.day_first = day_first
+        if self.dated and day_first is None:
+            self.day_first = _dates.day_comes_first(table, self.names.values(), self.as_of)
+
+    def _settle_unit(self, given: str | None) -> str | None:
+        spans = "span" in self.kinds.values()
+        labels = {
+            name: unit
+            for role, name in self.names.items()
+            if not (self.dated and (role in ("start", "end") or self.kinds[role] == "date"))
+            and (unit := self._label(name))
+            and (self.kinds[role] != "span" or (unit in _names.SECONDS and not given))
+        }
+        self.stated = given or next(iter(labels.values()), None)
+        unit = self.stated or ("days" if self.dated else "hours" if spans else None)
+        for name, label in labels.items():
+            if label != unit and _names.unit_named(label) and _names.unit_named(unit or ""):
+                raise LifebayesError(
+                    f"Column {quoted(name)} is in {label}, but the unit is {unit}. Numbers are not "
+                    "converted: put all times in one unit, or correct the column's name."
+                )
+        if (self.dated or spans) and unit not in _names.SECONDS:
+            raise LifebayesError(
+                f"Dates and time spans cannot be converted to {unit!r}. "
+                f"Choose from: {', '.join(_names.SECONDS)} ({setting(unit='days')})."
+            )
+        return unit
+
+    def _label(self, name: str) -> str | None:
+        below = self.table.units.get(name, "").strip("()[]-–—:#| ")
+        return (_names.unit_named(below) or below) if below else _names.unit_of(name)
+
+    def _in_unit(self, seconds: Array) -> Array:
+        return seconds / _names.SECONDS[self.unit or ""]
+
+    def read(self, role: str) -> Array:
+        """The times in the column of `role`, NaN where blank."""
+        name, kind = self.names[role], self.kinds[role]
+        if kind == "span":
+            return self._in_unit(_dates.spans(self.table, name, self.stated))
+        if kind == "date" and self.dated:  # entry or cutoff by the calendar
+            ages = self._in_unit(self._instants(role) - self._instants("start"))
+            return np.maximum(ages, 0)
+        if kind in ("date", "flag"):
+            raise LifebayesError(
+                f"Column {quoted(name)} holds {kind}s, not lengths of time. Name another column, "
+                f"or two dates ({setting(start='COLUMN', end='COLUMN')})."
+            )
+        return self.table.numbers(name)
+
+    def marked(self) -> tuple[Array, np.ndarray | None]:
+        """The `time` column, and each row's mark, ``>`` or ``<`` or none, if any row has one."""
+        name = self.names["time"]
+        if self.kinds["time"] == "number" and self.table.frame[name].dtype == object:
+            cells, codes = self.table.distinct(name)
+            marks = [_cells.censoring_mark(cell)[0] for cell in cells]
+            if any(marks):
+                values = self.table.numbers(name, lambda cell: _cells.censoring_mark(cell)[1])
+                return values, np.array([*marks, ""])[codes]
+        return self.read("time"), None
+
+    def elapsed(self) -> tuple[Array, np.ndarray]:
+        """The time from `start` to `end` or to `as_of`, and which rows have no end."""
+        start, end = self._instants("start"), self._instants("end")
+        first, last, frame = self.names["start"], self.names["end"], self.table.frame
+
+        def cell(name: str, row: int) -> str:
+            return _cells.as_text(frame[name].iloc[row]).removesuffix(" 00:00:00")
+
+        refuse(np.isnan(start), lambda i: f"{first} is missing")
+        refuse(
+            end < start,
+            lambda i: f"{last} ({cell(last, i)}) is before {first} ({cell(first, i)})",
+        )
+        open_ended = np.isnan(end)
+        if self.as_of is None:
+            refuse(
+                open_ended,
+                lambda i: (
+                    f"{last} is blank. If the unit was still running, give the date on "
+                    f"which that was known ({setting(as_of='YYYY-MM-DD')})"
+                ),
+            )
+        else:
+            today = self._today(self.as_of)
+            refuse(
+                open_ended & (start > today),
+                lambda i: f"{first} ({cell(first, i)}) is after as_of ({self.as_of})",
+            )
+            end = np.where(open_ended, today, end)
+        return (self._in_unit(end - start) if self.dated else end - start), open_ended
+
+    def _instants(self, role: str) -> Array:
+        if self.dated:
+            return _dates.instants(self.table, self.names[role], self.day_first)
+        return self.read(role)
+
+    def _today(self, as_of: str) -> float:
+        if self.dated:
+            try:
+                return _dates.instant(as_of, self.day_first)
+            except LifebayesError as error:
+                raise LifebayesError(f"as_of {error}") from None
+        if number := _cells.number(as_of):
+            return number.value
+        raise LifebayesError(f"as_of is {as_of!r}, but must be a number, as start and end are.")
