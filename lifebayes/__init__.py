@@ -15,6 +15,7 @@ _MODULES = {
     "losses": "inference.losses",
     "plots": "report.plots",
     "reliability": "reliability",
+    "structured": "inference.structured",
     "xp": "models.xp",
 }
 _OBJECTS = {
@@ -29,6 +30,12 @@ _OBJECTS = {
     "models.observe": "observe extend_idata",
     "inference.fitting": "fit",
     "inference.results.base": "Fit",
+    "inference.storage": "load",
+    "inference.comparison.methods": "compare_methods",
+    "inference.choice": "compare_families compare_fits",
+    "inference.study": "study",
+    "inference.calibration": "calibrate",
+    "reliability.stress_strength": "stress_strength",
 }
 _HOMES = {name: module for module, names in _OBJECTS.items() for name in names.split()}
 

@@ -18,3 +18,16 @@ def shared_data():
 @pytest.fixture(scope="session")
 def repair_times():
     return lb.datasets.load("repair-times")
+
+
+@pytest.fixture
+def run_cli(capsys):
+    """Run the command line in this process; give (exit code, standard output, standard error)."""
+    from lifebayes.cli import main
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return stop.value.code, *capsys.readouterr()
+
+    return run

@@ -47,7 +47,7 @@ _DATASETS = {
     ),
     "horse-kicks": _Dataset(
         "Deaths by horse kick in a Prussian army corps in a year, for discrete families",
-        "Bortkiewicz (1898)",
+        "Bortkiewicz",
         "deaths",
         """time count
         0,144 1,91 2,32 3,11 4,2""",
@@ -63,7 +63,7 @@ _DATASETS = {
     ),
     "water-pumps": _Dataset(
         "Water pump failures by mode, with pressure (bar), vibration (mm/s) and temperature (°C)",
-        "Conference proceedings (in Persian), paper on mixture Weibull hazards",
+        "Second Seminar on Reliability Theory and its Applications, Tehran (proceedings)",
         "hours",
         """time pressure vibration temperature mode
         136,217.2,6.4,83.3,seal 387,215.6,24.7,88.7,seal 22,213.4,20.6,95.5,seal
@@ -75,10 +75,12 @@ _DATASETS = {
 }
 
 
-def _table(dataset: _Dataset) -> pd.DataFrame:
-    header, body = dataset.text.split("\n", 1)
+def _table_of(name: str) -> pd.DataFrame:
+    if name not in _DATASETS:
+        raise unknown("data set", name, _DATASETS)
+    header, body = _DATASETS[name].text.split("\n", 1)
     frame = pd.DataFrame([row.split(",") for row in body.split()], columns=header.split())
-    return frame.astype({name: np.float64 for name in frame if name != "mode"})
+    return frame.astype({column: np.float64 for column in frame if column != "mode"})
 
 
 def load(name: str) -> LifeData | pd.DataFrame:
@@ -90,9 +92,7 @@ def load(name: str) -> LifeData | pd.DataFrame:
     >>> lb.datasets.load("repair-times")
     LifeData: 46 units: 46 failed
     """
-    if name not in _DATASETS:
-        raise unknown("data set", name, _DATASETS)
-    table = _table(_DATASETS[name])
+    table = _table_of(name)
     if "time" not in table:
         return table
     others = table.drop(columns=["time", "count"], errors="ignore")

@@ -1,0 +1,96 @@
+"""``lifebayes fit``."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from lifebayes._files import writable
+from lifebayes.cli import options
+from lifebayes.cli.read_options import with_read_options
+from lifebayes.errors import LifebayesError
+
+
+@with_read_options
+def command(
+    source: options.Source,
+    family: options.FamilyName,
+    read_options: dict[str, Any],
+    method: options.Method = "nuts",
+    prior: options.Priors = None,
+    scheme: options.SchemeText = None,
+    figure: Annotated[
+        list[str] | None,
+        typer.Option(help='Also report b10, "R(500)", "hazard(500)" or mean_life.'),
+    ] = None,
+    prob: options.Prob = 0.95,
+    kind: Annotated[
+        str | None, typer.Option(help="Intervals: equal-tailed or hpd; for mle, wald or profile.")
+    ] = None,
+    draws: Annotated[int, typer.Option(help="Draws kept from each chain.")] = 1000,
+    chains: Annotated[int, typer.Option(help="The number of chains.")] = 4,
+    tune: Annotated[int | None, typer.Option(help="Tuning steps; automatic by default.")] = None,
+    target_accept: Annotated[float | None, typer.Option(help="NUTS's acceptance rate.")] = None,
+    seed: options.SeedNumber = None,
+    as_json: options.Json = False,
+    report: Annotated[Path | None, typer.Option(help="Write an HTML report here.")] = None,
+    save: Annotated[Path | None, typer.Option(help="Save the fit here, as NetCDF.")] = None,
+) -> None:
+    """Fit a lifetime distribution and print the posterior."""
+    from lifebayes.inference.fitting import fit
+
+    check_outputs(source, report, save)
+    with options.collected_warnings() as messages:
+        result = fit(
+            options.observed(source, scheme, read_options),
+            family,
+            priors=options.parse_priors(prior),
+            method=method,
+            seed=seed,
+            draws=draws,
+            chains=chains,
+            tune=tune,
+            target_accept=target_accept,
+        )
+    deliver(result, messages, figure, prob, kind, as_json, report, save)
+
+
+def check_outputs(source: str, *paths: Path | None) -> None:
+    """Refuse, before any long run, an output that cannot be written or would replace a file in use."""
+    taken = [Path(source).resolve()]
+    for path in filter(None, paths):
+        if writable(path).resolve() in taken:
+            raise LifebayesError(
+                f"{path} is already the input or another output; choose another name."
+            )
+        taken.append(writable(path).resolve())
+
+
+def deliver(
+    result: Any,
+    messages: list[str],
+    figures: list[str] | None,
+    prob: float,
+    kind: str | None,
+    as_json: bool,
+    report: Path | None,
+    save: Path | None,
+) -> None:
+    """Write a fit's files, then print it with the `figures` asked for and every warning."""
+    from lifebayes.inference.results import display
+
+    with options.collected_warnings() as later:
+        summary = result.summary(prob=prob, kind=kind)
+        derived_kind = None if kind == "profile" else kind
+        derived = result.derive(*figures, prob=prob, kind=derived_kind) if figures else None
+    extra = [message for message in (*messages, *later) if message not in result.warnings]
+    result.warnings.extend(extra)
+    if save is not None:
+        result.save(save)
+    if report is not None:
+        result.report(report)
+    if as_json:
+        more = {} if derived is None else {"figures": options.records(derived)}
+        options.print_json(display.as_dict(result, summary) | more)
+    else:
+        print(display.as_text(result, summary) + ("" if derived is None else f"\n\n{derived!r}"))

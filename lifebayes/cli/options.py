@@ -1,0 +1,106 @@
+"""Arguments and output that the commands share. Import nothing heavy here: --help needs it."""
+
+import json
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from lifebayes.cli.read_options import load_data
+from lifebayes.errors import LifebayesError, LifebayesWarning
+
+if TYPE_CHECKING:
+    from lifebayes.censoring.data import LifeData
+
+Source = Annotated[
+    str,
+    typer.Argument(
+        metavar="FILE_OR_DATASET",
+        help="A CSV, TSV or Excel file, - for standard input, or a bundled data set.",
+    ),
+]
+FamilyName = Annotated[
+    str, typer.Option("--family", help="Such as weibull or gie; `lifebayes families` lists them.")
+]
+Method = Annotated[
+    str,
+    typer.Option(
+        help="nuts, metropolis, exact, mle, lindley, tierney-kadane, importance or gibbs."
+    ),
+]
+Priors = Annotated[
+    list[str] | None,
+    typer.Option("--prior", metavar="NAME=PRIOR", help='Such as shape="gamma(2,3)" or shape=2.'),
+]
+SchemeText = Annotated[
+    str | None,
+    typer.Option(
+        "--scheme",
+        help="How the test was run, if the file holds only the failure times: "
+        '"type-ii(n=20, m=8)".',
+    ),
+]
+SeedNumber = Annotated[int | None, typer.Option("--seed", help="Makes the result repeatable.")]
+Prob = Annotated[float, typer.Option(help="The probability of each interval.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+
+
+def pairs(items: list[str] | None, flag: str, example: str) -> dict[str, str]:
+    """Repeated ``NAME=VALUE`` options as a dict."""
+    found: dict[str, str] = {}
+    for item in items or []:
+        name, equals, value = (part.strip() for part in item.partition("="))
+        if not (name and equals and value) or "(" in name:
+            raise LifebayesError(f"Cannot read {flag} {item!r}. Write it like {flag} {example}.")
+        if name in found:
+            raise LifebayesError(f"{flag} gives {name} twice.")
+        found[name] = value
+    return found
+
+
+def parse_priors(items: list[str] | None) -> dict[str, str]:
+    """The ``--prior`` options as a dict."""
+    return pairs(items, "--prior", 'shape="gamma(2,3)"')
+
+
+def observed(source: str, scheme: str | None, read_options: dict[str, Any]) -> "LifeData":
+    """The data of a command: what the file holds, as seen through the scheme if one is named."""
+    data = load_data(source, read_options)
+    if scheme is None:
+        return data
+    from lifebayes.censoring.schemes import parse_scheme
+
+    return parse_scheme(scheme).observe_data(data)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Gather the package's warnings, so that a command can print each once with its result."""
+    messages: list[str] = []
+    with warnings.catch_warnings():
+        show = warnings.showwarning
+
+        def collect(message: Any, category: type[Warning], *rest: Any) -> None:
+            if not issubclass(category, LifebayesWarning):
+                show(message, category, *rest)
+            elif str(message) not in messages:
+                messages.append(str(message))
+
+        warnings.simplefilter("always", LifebayesWarning)
+        warnings.showwarning = collect  # type: ignore[assignment]
+        yield messages
+
+
+def records(table: Any) -> dict[str, dict[str, Any]]:
+    """A DataFrame as plain values, by row label."""
+    from lifebayes.inference.results.display import plain
+
+    rows = zip(table.index, table.to_dict("records"), strict=True)
+    return {str(label): {k: plain(v) for k, v in row.items()} for label, row in rows}
+
+
+def print_json(result: dict[str, Any]) -> None:
+    """Print one object of strict JSON."""
+    print(json.dumps(result, indent=2, allow_nan=False))

@@ -1,0 +1,34 @@
+"""A fit that is a point and a covariance in unconstrained coordinates, not a set of draws."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lifebayes._types import Array
+from lifebayes.inference.results.base import Fit
+from lifebayes.inference.target import Target
+from lifebayes.models.family_model import FamilyModel
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class NormalFit(Fit):
+    """The coordinates are normal about `_point` with covariance ``_factor @ _factor.T``."""
+
+    _spec: FamilyModel
+    _point: Array
+    _factor: Array
+
+    @cached_property
+    def _target(self) -> Target:
+        return Target(self._spec)
+
+    @cached_property
+    def _names(self) -> list[str]:
+        values = self._target.coordinates.to_values(self._point[None])
+        return [*self._spec.free, *self._spec.derived(values)]
+
+    @cached_property
+    def _draws(self) -> dict[str, Array]:
+        z = self._settings.rng().standard_normal((self._settings.total, self._factor.shape[1]))
+        return self._target.coordinates.to_values(np.add(self._point, z @ self._factor.T))

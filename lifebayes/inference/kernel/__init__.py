@@ -1,0 +1,10 @@
+"""Log densities as machine code.
+
+A traced formula and its gradient are compiled with LLVM in a few hundredths of a second, once a
+process. Data and hyperparameters are inputs of the compiled code. Nothing is written to disk,
+so there is no cache to go stale or to share between processes.
+"""
+
+from lifebayes.inference.kernel.density import Density, Term, compiled_term, python_term
+
+__all__ = ["Density", "Term", "compiled_term", "python_term"]

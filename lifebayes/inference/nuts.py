@@ -1,0 +1,178 @@
+"""NUTS on a compiled density, by nutpie, in coordinates whitened by the Laplace approximation.
+
+Whitening is a change of variables and so cannot bias the result; where the approximation is poor
+it only costs efficiency. A run that fails its checks is repeated with more care.
+"""
+
+import contextlib
+import os
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from lifebayes._progress import progress_bar, wanted
+from lifebayes._types import Array
+from lifebayes.errors import LifebayesError
+from lifebayes.inference import metropolis
+from lifebayes.inference.convergence import LEAST_ESS
+from lifebayes.inference.kernel import Density
+from lifebayes.inference.kernel.driver import driver
+from lifebayes.inference.laplace import Laplace, approximate
+from lifebayes.inference.results.posterior import PosteriorFit
+from lifebayes.inference.settings import Settings
+from lifebayes.models.family_model import FamilyModel
+
+
+@dataclass(frozen=True)
+class _Effort:
+    tune: int
+    target_accept: float
+    thin: int
+
+
+_EFFORTS = (_Effort(150, 0.8, 1), _Effort(500, 0.95, 2), _Effort(1500, 0.995, 5))
+# ArviZ's name for each statistic, and nutpie's.
+_STATS = {
+    "diverging": "diverging",
+    "energy": "energy",
+    "lp": "logp",
+    "step_size": "step_size",
+    "tree_depth": "depth",
+    "n_steps": "n_steps",
+    "acceptance_rate": "mean_tree_accept",
+    "reached_max_treedepth": "maxdepth_reached",
+}
+
+
+def fit_nuts(spec: FamilyModel, settings: Settings) -> PosteriorFit:
+    """Sample, with more tuning, smaller steps and thinning each time the checks fail."""
+    laplace = approximate(spec)
+    efforts = _EFFORTS if laplace.is_close else _EFFORTS[1:]
+    chosen = {k: v for k in ("tune", "target_accept") if (v := getattr(settings, k)) is not None}
+    if chosen:
+        efforts = (replace(efforts[0], thin=1, **chosen),)
+    centre, factor = laplace.mode.point, laplace.mode.factor
+    for attempt, effort in enumerate(efforts):
+        rng = settings.rng(attempt)
+        starts = metropolis.starting_points(laplace, settings.chains, rng)
+        points, stats = _run(
+            laplace.target.posterior, centre, factor, starts, effort, settings, rng
+        )
+        fit = PosteriorFit.from_points(laplace, settings, points, stats)
+        check = fit._convergence
+        enough = check.least_ess >= min(2 * LEAST_ESS, settings.total / 5)
+        if enough and not check.unmixed and not check.divergences:
+            break
+        if len(laplace.modes) > 1 and not chosen:
+            return _jump_between_modes(laplace, settings)
+        flat = points.reshape(-1, centre.size)
+        with contextlib.suppress(np.linalg.LinAlgError):
+            centre, factor = flat.mean(axis=0), np.linalg.cholesky(np.atleast_2d(np.cov(flat.T)))
+    return fit
+
+
+def _jump_between_modes(laplace: Laplace, settings: Settings) -> PosteriorFit:
+    note = "NUTS could not move between the modes, so Metropolis with jumps between them was used."
+    noted = replace(laplace, warnings=[*laplace.warnings, note])
+    return metropolis.sample(noted, replace(settings, method="metropolis"))
+
+
+def _run(
+    density: Density,
+    centre: Array,
+    factor: Array,
+    starts: Array,
+    effort: _Effort,
+    settings: Settings,
+    rng: np.random.Generator,
+) -> tuple[Array, dict[str, Any]]:
+    """Points of shape (chains, draws, coordinates), and the statistics of each draw."""
+    centre, factor = np.ascontiguousarray(centre), np.ascontiguousarray(factor)
+    whitened = np.linalg.solve(factor, (starts - centre).T).T.copy()
+    context = np.array([density.plan_address, centre.ctypes.data, factor.ctypes.data], np.uint64)
+    owners = (density, centre, factor, context)
+    kept = settings.draws * effort.thin
+    options = {"num_tune": effort.tune, "num_draws": kept, "target_accept": effort.target_accept}
+    # nutpie gives a chain's initialiser no chain number, so chains that must start in different
+    # modes are run one at a time.
+    spread = np.ptp(whitened, axis=0).max() > metropolis.SCATTER
+    batches = np.split(whitened, len(whitened)) if spread else [whitened]
+    traces = [_call_nutpie(context, owners, b, options, settings.progress, rng) for b in batches]
+    draws = [table for trace in traces for table in trace[0]]
+    statistics = [table for trace in traces for table in trace[1]]
+
+    def column(tables: list[Any], name: str) -> Any:
+        values = np.array([table.column(name).to_numpy()[effort.tune :] for table in tables])
+        groups = values.reshape(len(tables), settings.draws, effort.thin)
+        # Thinning must not hide a divergence.
+        return groups.any(axis=-1) if values.dtype == bool else groups[..., -1]
+
+    z = np.stack([column(draws, f"z{i}") for i in range(centre.size)], axis=-1)
+    return centre + z @ factor.T, {ours: column(statistics, name) for ours, name in _STATS.items()}
+
+
+def _call_nutpie(
+    context: Any,
+    owners: object,
+    starts: Array,
+    options: dict[str, Any],
+    progress: bool | None,
+    rng: np.random.Generator,
+) -> Any:
+    """One chain for each row of `starts`, through the interface nutpie uses for PyMC models."""
+    from nutpie import _lib
+
+    chains, size = starts.shape
+    names, address = [f"z{i}" for i in range(size)], context.ctypes.data
+    model = _lib.PyMcModel(
+        _lib.LogpFunc(driver().logp, address, owners),
+        _lib.ExpandFunc(size, size, driver().expand, address, owners),
+        _lib.PyVariable.new_variables(names, ["float64"] * size, [()] * size, {}, {}),
+        size,
+        {},
+        {},
+        lambda seed: _near(starts, seed),
+        None,
+    )
+    sampling = _lib.PyNutsSettings.Diag(int(rng.integers(2**63)))
+    sampling.update({**options, "num_chains": chains})
+    done = [0]
+
+    def count(states: list[Any]) -> None:
+        done[0] = sum(state.finished_draws for state in states)
+
+    sampler = _lib.PySampler.from_pymc(
+        sampling,
+        min(chains, os.cpu_count() or 1),
+        model,
+        _lib.ProgressType.none(),
+        count if wanted(progress) else None,
+        200,
+        _lib.PyStorage.arrow(),
+    )
+    total = chains * (options["num_tune"] + options["num_draws"])
+    try:
+        with progress_bar("Sampling", total, progress) as update:
+            while not _finished(sampler):
+                update(done[0])
+    except RuntimeError as error:
+        raise LifebayesError(f"NUTS failed ({error}). Try method='metropolis'.") from error
+    except BaseException:
+        sampler.abort()
+        raise
+    return sampler.take_results().get_arrow_trace()
+
+
+def _near(starts: Array, seed: int) -> Array:
+    """One of the starts, moved a little so that no two chains begin at the same point."""
+    rng = np.random.default_rng(seed)
+    return rng.choice(starts) + 1e-3 * rng.standard_normal(starts.shape[1])
+
+
+def _finished(sampler: Any) -> bool:
+    try:
+        sampler.wait(0.2)
+    except TimeoutError:
+        return False
+    return True

@@ -1,0 +1,380 @@
+"""The result of any method on any model."""
+
+from __future__ import annotations
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from importlib import import_module
+from os import PathLike
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from lifebayes._types import Array, Draws
+from lifebayes.censoring import _validation
+from lifebayes.censoring.data import LifeData
+from lifebayes.errors import LifebayesError, unknown, warn
+from lifebayes.inference.results import display, intervals, prediction
+from lifebayes.inference.results.quantities import Figure, Link, Quantity, Values, as_figure
+from lifebayes.inference.settings import Settings, probability
+from lifebayes.models.family import Family
+from lifebayes.models.model import LifeModel
+from lifebayes.models.priors import Prior
+
+# From the variables, batched on their first axis, to figures with the batch on the last axis.
+type Function = Callable[[Draws], Array]
+
+COLUMNS = ("estimate", "sd", "lower", "upper", "median")
+# Result classes by `_kind`, for opening saved fits.
+KINDS: dict[str, type[Fit]] = {}
+_TIMES_AT_ONCE = 200
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Fit(ABC):
+    """A fitted model. `lb.fit` and the structured models all return one.
+
+    Tables have the columns ``estimate`` (the posterior mean, or the MLE), ``sd``, ``lower``,
+    ``upper``, ``median``, and ``interval``, which says what kind the interval is. Methods that
+    give intervals take `prob` (0.95 by default) and `kind`: ``"equal-tailed"`` (the default) or
+    ``"hpd"`` for a posterior, and ``"wald"`` (the default) or ``"profile"`` for the MLE.
+
+    Attributes
+    ----------
+    warnings : list of str
+        What is doubtful about the result, and what to do.
+    """
+
+    # A saved fit stores the dataclass fields under `_kind`, so neither may change.
+    _kind: ClassVar[str]
+    _interval_kinds: ClassVar[tuple[str, ...]] = (intervals.EQUAL_TAILED, intervals.HPD)
+    _spec: LifeModel
+    _settings: Settings
+    _at: Mapping[str, Any] = field(default_factory=dict)
+    warnings: list[str]
+
+    def __init_subclass__(cls) -> None:
+        if "_kind" in vars(cls):
+            KINDS[cls._kind] = cls
+
+    # What a method must provide.
+
+    @property
+    @abstractmethod
+    def _draws(self) -> dict[str, Array]:
+        """Equally weighted draws of every variable; from a normal approximation if need be."""
+
+    @abstractmethod
+    def _describe(self, function: Function, link: Link, prob: float, kind: str) -> list[Array]:
+        """The `COLUMNS` for the figures that `function` gives, one row each."""
+
+    @abstractmethod
+    def _how(self) -> str:
+        """The method and its effort, in a few words."""
+
+    def _describe_variables(self, prob: float, kind: str) -> list[Array]:
+        return self._describe(self._stack_variables, "identity", prob, kind)
+
+    def _diagnostics(self) -> dict[str, dict[str, float]]:
+        """Further columns of the summary."""
+        return {}
+
+    # What went in.
+
+    @property
+    def data(self) -> LifeData:
+        """The data as they were given."""
+        return self._spec.data
+
+    @property
+    def family(self) -> str:
+        """The name of the family or model."""
+        return self._spec.title
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        """The prior of each parameter, defaults included. They can be passed to another fit."""
+        return dict(self._spec.priors)
+
+    @property
+    def method(self) -> str:
+        """The method that gave the result."""
+        return self._settings.method
+
+    @property
+    def seed(self) -> int:
+        """The seed that repeats the result."""
+        return self._settings.seed
+
+    @cached_property
+    def model(self) -> Any:
+        """The same model as an ordinary `pm.Model`."""
+        return self._spec.build()
+
+    # What came out.
+
+    @property
+    def loglik(self) -> float | None:
+        """The maximised log-likelihood; None except for the MLE."""
+        return None
+
+    @property
+    def log_marginal_likelihood(self) -> float | None:
+        """The log evidence, without the scheme's constant; None unless exact with proper priors."""
+        return None
+
+    @property
+    def idata(self) -> Any:
+        """The draws as a DataTree for ArviZ.
+
+        It has ``log_likelihood`` up to ten million draws × units and ``posterior_predictive`` up
+        to one million. For larger data `extend_idata` adds them.
+        """
+        raise self._needs_draws("idata")
+
+    def extend_idata(self) -> Any:
+        """Add every unit's log-likelihood and predictive draws to `idata`, and return it."""
+        raise self._needs_draws("idata")
+
+    def _needs_draws(self, what: str) -> LifebayesError:
+        return LifebayesError(
+            f"{what} needs posterior draws, which method={self.method!r} does not give. "
+            "Fit with method='nuts' or 'exact'."
+        )
+
+    @cached_property
+    def _names(self) -> list[str]:
+        """The rows of the summary."""
+        first = {name: values[:1] for name, values in self._draws.items()}
+        return [*self._spec.free, *self._spec.derived(first)]
+
+    def _stack_variables(self, values: Draws) -> Array:
+        return np.stack([values[name] for name in self._names])
+
+    def draws(self) -> pd.DataFrame:
+        """The parameters' draws, one row each; from the normal approximation if the method has none."""
+        return pd.DataFrame({name: self._draws[name] for name in self._names})
+
+    def distribution(self) -> Family:
+        """The life distribution with one set of parameters for each row of `draws`."""
+        return self._spec.distribution(self._draws, **self._at)
+
+    def at(self, **covariates: Any) -> Self:
+        """The fit for a unit with these covariates: ``fit.at(volts=24).quantile(0.1)``."""
+        self._spec.distribution({k: v[:1] for k, v in self._draws.items()}, **covariates)
+        view = copy.copy(self)
+        vars(view)["_at"] = covariates
+        return view
+
+    def _checked_interval(self, prob: float, kind: str | None) -> tuple[float, str]:
+        kind = self._interval_kinds[0] if kind is None else str(kind).lower()
+        if kind not in self._interval_kinds:
+            raise unknown(f"kind of interval for {self.method}", kind, self._interval_kinds)
+        return probability("prob", prob), kind
+
+    def _frame(self, columns: list[Array], index: pd.Index, prob: float, kind: str) -> pd.DataFrame:
+        table: dict[str, Any] = dict(zip(COLUMNS, columns, strict=True))
+        return display.Table({**table, "interval": intervals.label(prob, kind)}, index=index)
+
+    def summary(self, *, prob: float = 0.95, kind: str | None = None) -> pd.DataFrame:
+        """One row for each parameter, with ``ess`` and ``r_hat`` if it was sampled."""
+        prob, kind = self._checked_interval(prob, kind)
+        index = pd.Index(self._names, name="parameter")
+        table = self._frame(self._describe_variables(prob, kind), index, prob, kind)
+        for name, column in self._diagnostics().items():
+            table.insert(table.shape[1] - 1, name, pd.Series(column))
+        return table
+
+    def _figure(self, quantity: Quantity) -> Figure:
+        return as_figure(quantity, list(dict.fromkeys([*self._names, *self._spec.variables])))
+
+    def _function(self, figure: Figure) -> Function:
+        """`figure` as a `Function` that gives one row."""
+
+        def function(values: Draws) -> Array:
+            size = len(next(iter(values.values())))
+            with np.errstate(all="ignore"):
+                result = np.asarray(figure.function(Values(self._spec, values, self._at)), float)
+            if result.shape not in ((), (size,)):
+                raise LifebayesError(
+                    f"The function for {figure.label} must give one number for each draw, but gave "
+                    f"the shape {result.shape} for {size} draws."
+                )
+            return np.broadcast_to(result, (1, size))
+
+        return function
+
+    def _report(
+        self, parts: list[tuple[Function, Link]], index: pd.Index, prob: float, kind: str | None
+    ) -> pd.DataFrame:
+        prob, kind = self._checked_interval(prob, kind)
+        blocks = [self._describe(function, link, prob, kind) for function, link in parts]
+        table = self._frame(
+            [np.concatenate(c) for c in zip(*blocks, strict=True)], index, prob, kind
+        )
+        for message in display.unreliable_means(table, all(link == "logit" for _, link in parts)):
+            warn(message)
+        return table
+
+    def derive(
+        self, *quantities: Quantity, prob: float = 0.95, kind: str | None = None
+    ) -> pd.DataFrame:
+        """Any figures, with intervals.
+
+        Each is a parameter's name, a B-life such as ``"b10"``, ``"R(500)"``, ``"hazard(500)"``,
+        ``"mean_life"``, or a function. The function receives an object with the parameters as
+        arrays and the distribution's methods, as in ``lambda d: d.quantile(0.5) / d.scale``.
+        """
+        if not quantities:
+            raise LifebayesError("Name at least one figure, as in fit.derive('b10').")
+        figures = [self._figure(quantity) for quantity in quantities]
+        index = pd.Index([figure.label for figure in figures], name="figure")
+        return self._report([(self._function(f), f.link) for f in figures], index, prob, kind)
+
+    def _curve(
+        self, method: str, name: str, at: ArrayLike, link: Link, prob: float, kind: str | None
+    ) -> pd.DataFrame:
+        points = _validation.numbers(at, name)
+        if not points.size:
+            raise LifebayesError(f"Give at least one value of {name}.")
+
+        def part(x: Array) -> Function:
+            return lambda v: getattr(self._spec.distribution(v, **self._at), method)(x[:, None])
+
+        pieces = np.array_split(points, -(-points.size // _TIMES_AT_ONCE))
+        return self._report(
+            [(part(x), link) for x in pieces], pd.Index(points, name=name), prob, kind
+        )
+
+    def survival(
+        self, t: ArrayLike, *, prob: float = 0.95, kind: str | None = None
+    ) -> pd.DataFrame:
+        """The reliability P(T > t) at each time."""
+        return self._curve("survival", "time", t, "logit", prob, kind)
+
+    def hazard(self, t: ArrayLike, *, prob: float = 0.95, kind: str | None = None) -> pd.DataFrame:
+        """The hazard rate at each time."""
+        return self._curve("hazard", "time", t, "log", prob, kind)
+
+    def quantile(
+        self, p: ArrayLike, *, prob: float = 0.95, kind: str | None = None
+    ) -> pd.DataFrame:
+        """The time by which a share `p` has failed: ``quantile(0.1)`` is the B10 life."""
+        return self._curve("quantile", "p", p, "log", prob, kind)
+
+    def mean_life(self, *, prob: float = 0.95, kind: str | None = None) -> pd.DataFrame:
+        """The mean time to failure."""
+        return self.derive("mean_life", prob=prob, kind=kind)
+
+    def predict(self, *, prob: float = 0.95) -> pd.DataFrame:
+        """The median and prediction interval of a new unit's life."""
+        return prediction.new_unit(self, probability("prob", prob))
+
+    def predict_running(self, *, prob: float = 0.95) -> pd.DataFrame:
+        """The same for the units still running, one row for each age, given that they reached it."""
+        return prediction.running_units(self, probability("prob", prob))
+
+    def predict_failures(self, within: ArrayLike, *, prob: float = 0.95) -> pd.DataFrame:
+        """How many of the units still running will fail `within` a further time."""
+        horizons = _validation.times(within, "within")
+        return prediction.further_failures(self, horizons, probability("prob", prob))
+
+    def estimate(self, quantity: Quantity, *, loss: Any = None) -> float:
+        """The Bayes estimate of a figure (as in `derive`) under a loss from `lb.losses`.
+
+        The default loss is squared error, which gives the posterior mean.
+        """
+        from lifebayes.inference.losses import bayes_estimate
+
+        return bayes_estimate(self, self._figure(quantity), loss)
+
+    # The workflow.
+
+    def _refit(self, spec: LifeModel | None = None, **changes: Any) -> Fit:
+        """Run again, quietly, on another model or with other settings."""
+        from lifebayes.inference.fitting import run
+
+        result = run(spec or self._spec, replace(self._settings, **changes))
+        vars(result)["_at"] = self._at
+        return result
+
+    def diagnose(self) -> Any:
+        """Convergence and prior-data conflict, as a table and a verdict in plain words."""
+        from lifebayes.inference.diagnostics import diagnose
+
+        return diagnose(self)
+
+    def sensitivity(
+        self,
+        *quantities: Quantity,
+        priors: Mapping[str, Mapping[str, Any]] | None = None,
+        sweep: Mapping[str, Sequence[Any]] | None = None,
+        require: str | None = None,
+        prob: float = 0.95,
+    ) -> Any:
+        """How the parameters, or the figures named as in `derive`, change with the prior.
+
+        By default the prior is weakened and strengthened by power-scaling. `priors` gives named
+        alternatives, ``{"sceptic": {"shape": "gamma(2, 3)"}}``, and `sweep` a list of priors for
+        each parameter, tried in all combinations. `require` states a conclusion to test under
+        each, such as ``"b10 > 800"``.
+        """
+        from lifebayes.inference.sensitivity import sensitivity
+
+        return sensitivity(
+            self, *quantities, priors=priors, sweep=sweep, require=require, prob=prob
+        )
+
+    def predictive_check(self, *, prior: bool = False, replicates: int = 200) -> Any:
+        """Rerun the test, with its own censoring, on draws from the posterior or the `prior`."""
+        from lifebayes.inference.predictive import predictive_check
+
+        return predictive_check(self, prior=prior, replicates=replicates)
+
+    def plot(self) -> Any:
+        """An overview figure. `lb.plots` has each of its panels, and more."""
+        return report_layer("plots").overview(self)
+
+    def report(self, path: str | PathLike[str]) -> None:
+        """Write one self-contained HTML page with the data, results, checks and plots."""
+        report_layer("html").write_report(self, path)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a NetCDF file that `lb.load` and ArviZ open."""
+        from lifebayes.inference.storage import save
+
+        save(self, path)
+
+    def to_dict(self, *, prob: float = 0.95, kind: str | None = None) -> dict[str, Any]:
+        """The summary as plain values, as ``lifebayes fit --json`` prints it."""
+        return display.as_dict(self, self.summary(prob=prob, kind=kind))
+
+    def __repr__(self) -> str:
+        return display.as_text(self, self.summary())
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self, self.summary())
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Only the fields: what is cached may hold compiled code."""
+        return {
+            name: getattr(self, name) for name in self.__dataclass_fields__ if name in vars(self)
+        }
+
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+
+def report_layer(module: str) -> Any:
+    """A module of the layer above, for the ``plot`` shortcuts on results.
+
+    Results hand themselves to it and use nothing of it, so it is looked up by name.
+    """
+    return import_module(f"lifebayes.report.{module}")

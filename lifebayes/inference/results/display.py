@@ -1,0 +1,174 @@
+"""A fit as text, as HTML for a notebook, and as plain values."""
+
+from __future__ import annotations
+
+import html
+import math
+import textwrap
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+if TYPE_CHECKING:
+    from lifebayes.inference.results.base import Fit
+
+WIDTH = 100
+_FORMATS = {"ess": "{:.0f}", "r_hat": "{:.3f}"}
+_JSON_COLUMNS = ("estimate", "sd", "lower", "upper", "median", "ess", "r_hat")
+
+
+def number(value: Any) -> str:
+    """Four significant digits, without an exponent for everyday sizes. Text passes through."""
+    if not isinstance(value, float):
+        return str(value)
+    if math.isnan(value):
+        return "-"
+    return f"{value:,.0f}" if 999.95 <= abs(value) < 1e9 else f"{value:#.4g}"
+
+
+def formatted(table: pd.DataFrame) -> pd.DataFrame:
+    """`table` with its cells as text."""
+    cells = table.astype(object).map(number)
+    for name, pattern in _FORMATS.items():
+        if name in table:
+            cells[name] = [pattern.format(v) if math.isfinite(v) else "-" for v in table[name]]
+    return cells
+
+
+class Table(pd.DataFrame):
+    """A DataFrame that prints whole, to four digits. Operations on it give plain DataFrames."""
+
+    def __repr__(self) -> str:
+        return super().__repr__() if self._is_long else text_block([], self, [])
+
+    def _repr_html_(self) -> str | None:
+        return super()._repr_html_() if self._is_long else formatted(self).to_html(border=0)
+
+    @property
+    def _is_long(self) -> bool:
+        return not 0 < len(self) <= 60
+
+
+def text_block(lines: Iterable[str], table: pd.DataFrame, notes: Iterable[str]) -> str:
+    """Heading lines, a table and notes, for a terminal."""
+
+    def wrap(paragraphs: Iterable[str]) -> str:
+        return "\n".join(textwrap.fill(p, WIDTH, subsequent_indent="  ") for p in paragraphs)
+
+    cells = formatted(table)
+    if cells.index.nlevels == 1:
+        cells = cells.rename_axis(index=None, columns=cells.index.name)
+    widths = {name: 1 + max(map(len, [str(name), *cells[name]])) for name in cells}
+    body = cells.to_string(col_space=widths)
+    return "\n\n".join(part for part in (wrap(lines), body, wrap(notes)) if part)
+
+
+def html_block(lines: Iterable[str], table: pd.DataFrame, notes: Iterable[str]) -> str:
+    """The same for a notebook. All text is escaped."""
+    title, *rest = map(html.escape, lines)
+    head = "<br>".join([f"<strong>{title}</strong>", *rest])
+    tail = "".join(f"<p>{html.escape(note)}</p>" for note in notes)
+    return f"<div><p>{head}</p>{formatted(table).to_html(border=0)}{tail}</div>"
+
+
+def prior_texts(fit: Fit) -> dict[str, str]:
+    """Each prior that the method used, in words."""
+    return {
+        name: f"{name} = {prior}"
+        if prior.is_fixed
+        else f"{name} ~ {prior}{' (default)' if prior.is_default else ''}"
+        for name, prior in fit.priors.items()
+        if prior.is_fixed or fit.method != "mle"
+    }
+
+
+def _parts(fit: Fit, table: pd.DataFrame) -> tuple[list[str], pd.DataFrame, list[str]]:
+    data, *more = fit._spec.describe()
+    lines = [f"{fit.family}: {fit._how()}", f"Data: {data}", *more]
+    if priors := prior_texts(fit):
+        lines.append(
+            f"{'Known' if fit.method == 'mle' else 'Priors'}: {'; '.join(priors.values())}"
+        )
+    notes = []
+    shown = table.dropna(axis=1, how="all").drop(columns="interval")
+    if fit.loglik is not None:
+        notes.append(f"Log-likelihood: {fit.loglik:.4f}.")
+    if "lower" in shown:
+        centre = "maximum likelihood" if fit.method == "mle" else "posterior means"
+        notes.append(f"Estimates are {centre}; intervals are {table['interval'].iloc[0]}.")
+    if "r_hat" in table and not fit._convergence.problems():  # type: ignore[attr-defined]
+        divergences = ", no divergences" if fit.method == "nuts" else ""
+        notes.append(f"Convergence checks passed: R-hat, effective sample size{divergences}.")
+    return lines, shown, [*notes, *(f"Warning: {message}" for message in fit.warnings)]
+
+
+def as_text(fit: Fit, table: pd.DataFrame) -> str:
+    """A fit and its summary `table`, for a terminal."""
+    return text_block(*_parts(fit, table))
+
+
+def as_html(fit: Fit, table: pd.DataFrame) -> str:
+    """A fit and its summary `table`, for a notebook."""
+    return html_block(*_parts(fit, table))
+
+
+def plain(value: Any) -> Any:
+    """A value that JSON can hold: None for a number that is missing or infinite."""
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def as_dict(fit: Fit, table: pd.DataFrame) -> dict[str, Any]:
+    """A fit and its summary `table` as plain values."""
+    return {
+        "family": fit.family,
+        "method": fit.method,
+        "n_units": fit.data.n_units,
+        "n_failures": fit.data.n_failures,
+        "data": "; ".join(fit._spec.describe()),
+        "loglik": fit.loglik,
+        "log_marginal_likelihood": fit.log_marginal_likelihood,
+        "seed": fit.seed,
+        "priors": {name: str(fit.priors[name]) for name in prior_texts(fit)},
+        "interval": table["interval"].iloc[0],
+        "warnings": list(fit.warnings),
+        "parameters": {
+            name: {column: plain(row.get(column)) for column in _JSON_COLUMNS}
+            for name, row in table.iterrows()
+        },
+    }
+
+
+def unreliable_means(table: pd.DataFrame, bounded: bool) -> list[str]:
+    """Sentences for figures whose mean is infinite, or is set by a few draws far in the tail.
+
+    A probability is `bounded`, so its mean always exists.
+    """
+    mean, sd, lower, upper, median = (
+        table[column].to_numpy() for column in ("estimate", "sd", "lower", "upper", "median")
+    )
+    with np.errstate(invalid="ignore"):
+        infinite = np.isinf(mean)
+        unstable = ~infinite & (sd > 2 * (upper - lower)) & (upper > lower) & (not bounded)
+        unstable &= np.abs(mean - median) > 0.1 * (upper - lower)
+
+    def names(mask: Any) -> str:
+        labels = [
+            k if isinstance(k, str) else f"{table.index.name} = {k:g}" for k in table.index[mask]
+        ]
+        return ", ".join(labels[:3]) + (" and others" if len(labels) > 3 else "")
+
+    found = []
+    if infinite.any():
+        found.append(
+            f"The figure for {names(infinite)} is infinite for some or all plausible parameters, so "
+            "it has no finite estimate. Use its median and interval, or a lower quantile of life."
+        )
+    if unstable.any():
+        found.append(
+            f"The posterior mean for {names(unstable)} is set by a few extreme draws and may not "
+            "exist. Use the median and interval."
+        )
+    return found

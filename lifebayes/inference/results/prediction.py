@@ -1,0 +1,94 @@
+"""Predictions for a new unit and for the units still running, by simulation from the draws."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from lifebayes._types import Array
+from lifebayes.censoring.data import LifeData
+from lifebayes.errors import LifebayesError
+from lifebayes.inference.results import intervals
+from lifebayes.inference.results.display import Table
+from lifebayes.models.family import Family
+from lifebayes.models.likelihood import chunks
+from lifebayes.models.unit_groups import life_between, take
+
+if TYPE_CHECKING:
+    from lifebayes.inference.results.base import Fit
+
+_LIVES = 100_000
+_MOST_CELLS = 20_000_000
+
+
+def _stratified(n_draws: int, n_rows: int, rng: np.random.Generator) -> Array:
+    """Evenly spread probabilities in random order, of shape (repeats, draws, 1)."""
+    repeats = max(1, min(_LIVES, _MOST_CELLS // n_rows) // n_draws)
+    size = repeats * n_draws
+    return ((rng.permutation(size) + 0.5) / size).reshape(repeats, n_draws, 1)
+
+
+def _columns(values: Array, prob: float) -> dict[str, Array | str]:
+    lower, median, upper = intervals.from_draws(values, prob, intervals.EQUAL_TAILED)
+    interval = intervals.label(prob, "equal-tailed prediction")
+    return {"median": median, "lower": lower, "upper": upper, "interval": interval}
+
+
+def new_unit(fit: Fit, prob: float) -> pd.DataFrame:
+    """Quantiles of the posterior predictive life."""
+    dist = fit.distribution()
+    p = _stratified(dist.batch_shape[0], 1, fit._settings.rng(101))[..., 0]
+    return Table(_columns(dist.quantile(p).reshape(1, -1), prob), index=["new unit"])
+
+
+def _running(fit: Fit) -> tuple[LifeData, Array, Family]:
+    spec = fit._spec
+    if not spec.one_life_per_row:
+        raise LifebayesError(f"The {spec.title} model does not predict the units still running.")
+    running = np.flatnonzero(spec.rows.right_censored)
+    if not running.size:
+        raise LifebayesError("No unit is still running. fit.predict() gives a new unit's life.")
+    return spec.rows, running, spec.row_distribution(fit._draws)
+
+
+def _pieces(dist: Family, running: Array, width: int) -> Iterator[tuple[Array, Family]]:
+    for part in chunks(running.size, width):
+        yield running[part], take(dist, slice(None), running[part])
+
+
+def running_units(fit: Fit, prob: float) -> pd.DataFrame:
+    """Quantiles of each running unit's age at failure."""
+    data, running, dist = _running(fit)
+    p = _stratified(dist.batch_shape[0], running.size, fit._settings.rng(101))
+    tables = []
+    for rows, some in _pieces(dist, running, p.size):
+        age = data.lower[rows]
+        lives = life_between(some, age, data.cutoff[rows], p, at_birth=False).reshape(p.size, -1)
+        columns = {"count": data.count[rows], **_columns(lives.T, prob)}
+        tables.append(pd.DataFrame(columns, index=pd.Index(age, name="age")))
+    return Table(pd.concat(tables))
+
+
+def further_failures(fit: Fit, horizons: Array, prob: float) -> pd.DataFrame:
+    """The predictive distribution of the number of failures among the running units."""
+    data, running, dist = _running(fit)
+    rng, n_draws = fit._settings.rng(102), dist.batch_shape[0]
+    expected, counts = np.zeros(horizons.size), np.zeros((horizons.size, n_draws))
+    for rows, some in _pieces(dist, running, n_draws):
+        age, cutoff = data.lower[rows], data.cutoff[rows]
+        now = some.logsf(age)
+        with np.errstate(all="ignore"):
+            ever = np.where(np.isinf(cutoff), -1.0, np.expm1(some.logsf(cutoff) - now))
+        for i, horizon in enumerate(horizons):
+            chance = (np.expm1(some.logsf(np.minimum(age + horizon, cutoff)) - now) / ever).clip(
+                0, 1
+            )
+            expected[i] += np.mean(chance @ data.count[rows])
+            counts[i] += rng.binomial(data.count[rows], chance).sum(axis=1)
+    columns = {"estimate": expected, "sd": counts.std(axis=1), **_columns(counts, prob)}
+    columns |= {"lower": np.floor(columns["lower"]), "upper": np.ceil(columns["upper"])}
+    order = ["estimate", "sd", "lower", "upper", "median", "interval"]
+    return Table(columns, index=pd.Index(horizons, name="within"), columns=order)

@@ -1,0 +1,63 @@
+"""Default priors, and merging them with the user's own."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from lifebayes.censoring.data import LifeData
+from lifebayes.errors import LifebayesError, unknown
+from lifebayes.models.parameter import Parameter
+from lifebayes.models.priors.parse import as_prior
+from lifebayes.models.priors.prior import Prior
+
+_SHAPE_SPREAD = 1.5
+_SCALE_SPREAD = 3.0
+
+
+def typical_time(*samples: LifeData) -> float:
+    """The geometric mean of the recorded times, which sets the unit of the default priors."""
+    total = units = 0.0
+    for data in (sample.merged() for sample in samples):
+        time = np.where(data.right_censored, data.lower, 0.5 * (data.lower + data.upper))
+        positive = time > 0
+        total += float(data.count[positive] @ np.log(time[positive]))
+        units += float(data.count[positive].sum())
+    return math.exp(total / units) if units else 1.0
+
+
+def default_prior(parameter: Parameter, time: float) -> Prior:
+    """A weakly informative prior that follows the time unit, given the typical `time`."""
+    low, high = parameter.support
+    power, spread = parameter.time_power, parameter.spread
+    if math.isfinite(low) and math.isfinite(high):
+        return Prior("uniform", (low, high), is_default=True)
+    if parameter.log_time:
+        return Prior("normal", (math.log(time), spread or _SCALE_SPREAD), is_default=True)
+    unit = time**power
+    if low == 0:
+        spread = spread or (_SCALE_SPREAD * abs(power) if power else _SHAPE_SPREAD)
+        return Prior("lognormal", (math.log(parameter.typical * unit), spread), is_default=True)
+    prior = Prior("normal", (parameter.typical * unit, (spread or _SCALE_SPREAD) * unit))
+    return replace(prior, lower=low, upper=high, is_default=True)
+
+
+def resolve_priors(
+    parameters: Mapping[str, Parameter],
+    given: Mapping[str, object] | None,
+    defaults: Mapping[str, Prior],
+) -> dict[str, Prior]:
+    """A prior for each of `parameters`: the user's where `given` has one, else the default."""
+    given = {} if given is None else given
+    if not isinstance(given, Mapping):
+        raise LifebayesError(
+            f"priors must map parameter names ({', '.join(parameters)}) to priors, not be {given!r}."
+        )
+    for name in given:
+        if name not in parameters:
+            raise unknown("parameter", name, parameters)
+    return {
+        name: as_prior(given[name], name, parameter) if name in given else defaults[name]
+        for name, parameter in parameters.items()
+    }
