@@ -56,7 +56,7 @@ def command(
 
 
 def check_outputs(source: str, *paths: Path | None) -> None:
-    """Refuse, before any long run, an output that cannot be written or would replace a file in use."""
+    """Before any long run, refuse an output that cannot be written or is already in use."""
     taken = [Path(source).resolve()]
     for path in filter(None, paths):
         if writable(path).resolve() in taken:

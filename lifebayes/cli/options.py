@@ -72,7 +72,7 @@ def observed(source: str, scheme: str | None, read_options: dict[str, Any]) -> "
         return data
     from lifebayes.censoring.schemes import parse_scheme
 
-    return parse_scheme(scheme).observe_data(data)
+    return parse_scheme(scheme).apply(data)
 
 
 @contextmanager

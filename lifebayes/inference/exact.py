@@ -114,7 +114,7 @@ class ExactPosterior:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class ExactFit(PosteriorFit):
-    """Means, and the parameters' intervals, come from the nodes; the rest from independent draws."""
+    """Means and the parameters' intervals come from the nodes; the rest from the draws."""
 
     _kind = "exact"
     _log_evidence: float | None

@@ -54,7 +54,7 @@ def approximate(spec: FamilyModel) -> Laplace:
     warnings += cautions.rests_on_prior(cautions.prior_led_at_mode(target, modes[0]), lack)
     if len(modes) > 1:
         warnings.append(
-            f"The posterior has {len(modes)} separate modes, so a mean and one interval describe it "
-            "poorly. Look at its plot, and at whether the prior conflicts with the data."
+            f"The posterior has {len(modes)} separate modes, so a mean and one interval describe "
+            "it poorly. Look at its plot, and at whether the prior conflicts with the data."
         )
     return Laplace(target, modes, warnings)

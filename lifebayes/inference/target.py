@@ -35,7 +35,7 @@ class Target:
             )
 
     def trace(self) -> tuple[dict[str, Any], Any, Any, list[float]]:
-        """Traced variables and log-Jacobian, the function that adds a constant, and the constants."""
+        """Traced variables and log-Jacobian, a function that adds a constant, and the constants."""
         constants: list[float] = []
 
         def constant(value: float) -> Expr:

@@ -152,8 +152,8 @@ class SingleSample(FamilyModel):
         scales = [name for name, p in self.family.parameters.items() if p.follows_time_unit]
         if len(scales) != 1 or self.family.discrete or "fraction" in self.family.parameters:
             raise LifebayesError(
-                f"A prior on {lives[0]} needs a continuous family with one scale parameter in which "
-                f"every unit fails. For {self.title}, put priors on "
+                f"A prior on {lives[0]} needs a continuous family with one scale parameter, in "
+                f"which every unit fails. For {self.title}, put priors on "
                 f"{', '.join(self.family.parameters)}."
             )
         if clash := [name for name in (*lives[1:], *scales) if name in self.priors]:

@@ -11,6 +11,7 @@ from lifebayes._types import Array
 from lifebayes.errors import LifebayesError
 from lifebayes.inference.cautions import lack_of_information
 from lifebayes.inference.comparison.normal_approximation import NormalFit
+from lifebayes.inference.coordinates import Axis
 from lifebayes.inference.optimize import Mode, find_modes, holding, maximize, profile
 from lifebayes.inference.results.base import Function
 from lifebayes.inference.results.quantities import Link
@@ -202,18 +203,20 @@ def _on_boundary(target: Target, end: Mode) -> tuple[Array, Array, float, list[s
 
 def _no_maximum(target: Target, end: Mode) -> NoMaximumError:
     travel = end.point - find_modes(target, target.posterior)[0].point
-    drifts = [
-        f"{axis.name} goes to {_limit(axis.high if move > 0 else axis.low, axis.floored and move < 0)}"
+    drifts = " and ".join(
+        f"{axis.name} goes to {_limit(axis, move)}"
         for axis, move in zip(target.coordinates.axes, travel, strict=True)
         if abs(move) >= 0.3 * np.abs(travel).max()
-    ]
-    lack = _lack(target)
-    return NoMaximumError(
-        f"{lack + ' ' if lack else ''}There is no finite MLE for {target.spec.title}: the likelihood "
-        f"does not fall as {' and '.join(drifts)}. Fix a parameter, choose a simpler family, or use "
-        "the posterior (method='nuts'), which exists under proper priors."
     )
+    message = (
+        f"There is no finite MLE for {target.spec.title}: the likelihood does not fall as "
+        f"{drifts}. Fix a parameter, choose a simpler family, or use the posterior "
+        "(method='nuts'), which exists under proper priors."
+    )
+    return NoMaximumError(" ".join(filter(None, [_lack(target), message])))
 
 
-def _limit(value: float, floored: bool) -> str:
-    return "its lower bound" if floored else f"{value:g}".replace("inf", "infinity")
+def _limit(axis: Axis, move: float) -> str:
+    if axis.floored and move < 0:
+        return "its lower bound"
+    return f"{axis.high if move > 0 else axis.low:g}".replace("inf", "infinity")

@@ -157,7 +157,7 @@ class Fit(ABC):
         return np.stack([values[name] for name in self._names])
 
     def draws(self) -> pd.DataFrame:
-        """The parameters' draws, one row each; from the normal approximation if the method has none."""
+        """The parameters' draws; from a normal approximation if the method has none."""
         return pd.DataFrame({name: self._draws[name] for name in self._names})
 
     def distribution(self) -> Family:
@@ -276,7 +276,7 @@ class Fit(ABC):
         return prediction.new_unit(self, probability("prob", prob))
 
     def predict_running(self, *, prob: float = 0.95) -> pd.DataFrame:
-        """The same for the units still running, one row for each age, given that they reached it."""
+        """The age at failure of the units still running, one row for each present age."""
         return prediction.running_units(self, probability("prob", prob))
 
     def predict_failures(self, within: ArrayLike, *, prob: float = 0.95) -> pd.DataFrame:

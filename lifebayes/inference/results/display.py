@@ -163,8 +163,8 @@ def unreliable_means(table: pd.DataFrame, bounded: bool) -> list[str]:
     found = []
     if infinite.any():
         found.append(
-            f"The figure for {names(infinite)} is infinite for some or all plausible parameters, so "
-            "it has no finite estimate. Use its median and interval, or a lower quantile of life."
+            f"The figure for {names(infinite)} is infinite for some or all plausible parameters, "
+            "so it has no finite estimate. Use its median and interval, or a lower quantile."
         )
     if unstable.any():
         found.append(

@@ -30,7 +30,7 @@ _METHOD_NAMES = {"nuts": "NUTS", "metropolis": "Metropolis", "gibbs": "Gibbs sam
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class PosteriorFit(Fit):
-    """`_chains` has every variable, and `_stats` the sampler's statistics, as (chain, draw, ...)."""
+    """`_chains` has every variable and `_stats` the sampler's own, as (chain, draw, ...)."""
 
     _kind = "posterior"
     _chains: Mapping[str, Array]

@@ -53,7 +53,7 @@ class Figure:
 
 
 def as_figure(quantity: Quantity, variables: list[str]) -> Figure:
-    """From a variable's name, ``'b10'``, ``'R(100)'``, ``'hazard(100)'``, ``'mean_life'`` or a function."""
+    """From a function, a variable's name, b10, R(100), hazard(100) or mean_life."""
     if callable(quantity):
         name = getattr(quantity, "__name__", "<lambda>")
         return Figure("value" if name == "<lambda>" else name, quantity)

@@ -52,7 +52,7 @@ def resolve_priors(
     given = {} if given is None else given
     if not isinstance(given, Mapping):
         raise LifebayesError(
-            f"priors must map parameter names ({', '.join(parameters)}) to priors, not be {given!r}."
+            f"priors must map parameter names ({', '.join(parameters)}) to priors; got {given!r}."
         )
     for name in given:
         if name not in parameters:

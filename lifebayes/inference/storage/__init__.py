@@ -1,0 +1,5 @@
+"""Saving and opening fits. docs/saving.md describes the format."""
+
+from lifebayes.inference.storage.netcdf import load, save
+
+__all__ = ["load", "save"]
