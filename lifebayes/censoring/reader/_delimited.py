@@ -17,6 +17,8 @@ from lifebayes.errors import LifebayesError, warn
 
 _SAMPLE_LINES = 400
 _SNIFFED_LINES = 100
+# Past this many characters the faster float parser is used, which is exact to 15 digits.
+_EXACT_SIZE = 4_000_000
 
 
 def read(
@@ -45,9 +47,7 @@ def read(
     names, units, body = _header.find(_separator.split(lines, mark), header, asked)
     if names and all(len(r.cells) == len(names) + 1 for r in body) and _are_numbered(body):
         names = ["", *names]  # R's write.table gives the row numbers no name
-    cells = [cell for row in body for cell in row.filled]
-    numbers = [number for cell in cells if (number := _cells.number(cell))]
-    marks = DecimalMark.of_file(decimal, numbers, mark)
+    marks = DecimalMark.of_file(decimal, [row.cells for row in body], mark)
     first = body[0].line
     rest = text[sum(len(line) + 1 for line in lines[: first - 1]) :]
     for row in body:
@@ -60,11 +60,14 @@ def read(
 
 def _plain(text: str) -> tuple[str, str | None]:
     """`text` with one kind of line end and no wrapping, and any separator that it declares."""
-    if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    for ending in ("\r\r\n", "\r\n", "\r"):
+        if "\r" in text and ending in text:
+            text = text.replace(ending, "\n")
     text = text.replace("\0", "").lstrip("\ufeff").rstrip("\x1a\n")
     if re.match(r'\s*(<(\?xml|!doctype|html|table)|\{\s*"|\[\s*[\[{])', text[:200], re.IGNORECASE):
         raise LifebayesError("The file is HTML, XML or JSON. Save it as CSV or Excel.")
+    if '\n""' in text:  # how pandas writes a missing value in a single column
+        text = re.sub(r'(?m)^""$', "NaN", text)
     if "```" in text[:1000]:
         text = re.sub(r"(?m)^```\w* *$", "", text)
     if declared := re.match(r'"?sep=(.)"?[,;]*(?=\n)', text, re.IGNORECASE):
@@ -117,14 +120,14 @@ def _parse(text: str, first: int, mark: str, width: int, decimal: str) -> pd.Dat
             skip_blank_lines=False,
             keep_default_na=False,
             na_values=_cells.MISSING,
-            float_precision="round_trip",
+            float_precision="round_trip" if len(text) < _EXACT_SIZE else "high",
             low_memory=False,
         )
     except pd.errors.ParserError as error:
         raise _explain(str(error), text, first, mark, width) from None
-    lines = np.arange(len(frame))
+    lines = pd.RangeIndex(len(frame))
     if '"' in text and len(frame) != text.count("\n") + (not text.endswith("\n")):
-        lines = np.array(_record_starts(text, mark)[: len(frame)])
+        lines = pd.Index(_record_starts(text, mark)[: len(frame)])
         _check_quotes(text, lines, first, mark, width)
     frame.index = lines + first
     _restore_missing_rows(frame, text, first)
@@ -142,7 +145,7 @@ def _record_starts(text: str, mark: str) -> list[int]:
     return starts
 
 
-def _check_quotes(text: str, starts: np.ndarray, first: int, mark: str, width: int) -> None:
+def _check_quotes(text: str, starts: pd.Index, first: int, mark: str, width: int) -> None:
     """Warn if two stray quotation marks, such as ditto marks, have swallowed rows."""
     lines = text.split("\n")
     for inner in np.setdiff1d(np.arange(len(lines)), starts):

@@ -19,12 +19,17 @@ _NOTE = re.compile(r"#\s|//|\*|(notes?|source|comments?|exported|generated|end o
 
 def without(frame: pd.DataFrame, place: Callable[[int], str]) -> pd.DataFrame:
     """`frame` up to its last row of data. Each row left out gets a warning."""
-    found = []
+    found: list[str] = []
     while len(frame) > 1 and len(found) < _DEPTH and (reason := _reason(frame)):
         found.append(f"{place(frame.index[-1])} {reason}, so it was left out.")
         frame = frame.iloc[:-1]
     for message in reversed(found):
         warn(message)
+    if frame.shape[1] == 1 and len(frame) > 6 and frame.dtypes.iloc[0].kind in "iuf":
+        values = frame.iloc[:, 0].to_numpy(float, na_value=np.nan)
+        rest, last = values[:-1], values[-1]
+        if 0 <= rest.min() <= rest.max() < last and np.isclose(last, rest.sum(), 1e-9, 0):
+            warn(f"{place(frame.index[-1])} is the sum of the rows above. If a total, delete it.")
     return frame
 
 

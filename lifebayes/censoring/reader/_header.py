@@ -11,6 +11,7 @@ from lifebayes.errors import LifebayesError, warn
 # How many filled rows may stand above the column names.
 _DEPTH = 60
 _OTHER_UNITS = re.compile(r"-+|:?-+:?|[–—%#]|[(\[].*[)\]]|°?[CK]|°F|[kmµ]?[VAWNgm]|k?Hz|bar|psi")
+_FAULTY_NUMBER = re.compile(r"^(\W|about|approx|ca)*\d|\s\d+[.,]\d+$", re.IGNORECASE)
 
 
 class Row(NamedTuple):
@@ -133,7 +134,7 @@ def _check_nothing_is_lost(above: Sequence[Row], header: Row, first: Row) -> Non
             warn(f"{doubt} It was skipped; to confirm that, use {setting(header=header.line)}.")
             return
     name = header.filled[0]
-    if len(header.filled) == 1 and re.match(r"[-+.]?\d", name) and not _names.role(name):
+    if len(header.filled) == 1 and _FAULTY_NUMBER.search(name) and not _names.role(name):
         warn(
             f"Line {header.line} ({quoted(name)}) was taken for the column's name. If it is a "
             f"time, correct it; if not, use {setting(header=header.line)}."

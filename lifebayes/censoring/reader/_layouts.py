@@ -121,8 +121,8 @@ def life_data(
         last_seen = np.where(np.isinf(upper), lower, upper)
         lower, upper = _weave(lower, last_seen), _weave(upper, np.full(upper.size, np.inf))
         count, source = _weave(count, removed), np.repeat(source, 2)
-    if not count.all():
-        lower, upper, source, count = (a[count > 0] for a in (lower, upper, source, count))
+    if not (kept := count > 0).all():
+        lower, upper, source, count = lower[kept], upper[kept], source[kept], count[kept]
     if count.size == 0:
         raise LifebayesError(f"Every count in column {roles['count']!r} is 0: there are no units.")
     entry, cutoff = (

@@ -12,6 +12,7 @@ from lifebayes.errors import LifebayesError, warn
 _STATUS_NAME = re.compile(r"cens|status|fail|event|susp|dead|death|surviv|broke|run ?out|indicator")
 _COUNT_NAME = re.compile(r"\b(n|no|num|number|count|qty|freq\w*|weights?|units|risk|failures)\b")
 _REMOVED_NAME = re.compile(r"^r( i)?$|remov|withdr|\blost\b")
+_AT_RISK_NAME = re.compile(r"at.?risk|tested|on.?test|remaining")
 _MODE_NAME = re.compile(r"mode|cause|mechanism|reason")
 _GROUP_NAME = re.compile(
     r"\b(group|batch|lot|sex|gender|treatment|trt|arm|site|type|level|line|supplier|design|dose|"
@@ -24,6 +25,12 @@ def check(table: Table, roles: Mapping[str, str], names: Iterable[str], marked: 
     """Ask or warn about each of `names`. `marked` says that the times carry censoring marks."""
     has_status = marked or bool({*_roles.STATUS, "failures", "lower", "removed"} & set(roles))
     for name in names:
+        if not has_status and "count" in roles and _AT_RISK_NAME.search(name.casefold()):
+            raise LifebayesError(
+                f"Column {quoted(name)} suggests that some units did not fail. Give their number "
+                f"at each time in a column 'removed' ({setting(removed='COLUMN')}). "
+                f"If every unit failed, use {setting(covariates=name)}."
+            )
         if not has_status:
             _ask_if_status(table, name)
         if guess := _likely_role(table, name, roles, has_status):
@@ -47,6 +54,11 @@ def _ask_if_status(table: Table, name: str) -> None:
         raise LifebayesError(
             f"Column {quoted(name)} holds {listing(running)}, so it may be the status. If it is, "
             f"use {setting(event=name, failure_value=failing)}. {otherwise}"
+        )
+    if {cell.lower() for cell in cells} == {"f", "c"}:
+        raise LifebayesError(
+            f"Column {quoted(name)} may be the status. If F is failed and C is censored, use "
+            f"{setting(event=name)}. {otherwise}"
         )
     if _STATUS_NAME.search(words) and all(map(_status.is_answer, cells)):
         raise LifebayesError(

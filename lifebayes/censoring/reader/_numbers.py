@@ -1,6 +1,7 @@
 """Turn a column of text into numbers, once the decimal mark is settled."""
 
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -23,19 +24,24 @@ class DecimalMark(NamedTuple):
     given: str | None = None
     proven: str | None = None
     usual: str | None = None
+    # Whether some column's points may be thousands marks, though nothing proves it.
+    wary: bool = False
 
     @classmethod
-    def of_file(cls, given: str | None, numbers: Sequence[_cells.Number], separator: str) -> Self:
-        """The evidence in a sample of the file's numbers and in its separator."""
-        return cls(given, _proven(numbers), _USUAL.get(separator))
+    def of_file(cls, given: str | None, rows: Sequence[list[str]], separator: str) -> Self:
+        """The evidence in the file's first rows and in its separator."""
+        columns = [
+            [number for cell in cells if (number := _cells.number(cell))]
+            for cells in zip_longest(*rows, fillvalue="")
+        ]
+        proven = _proven([number for column in columns for number in column])
+        wary = separator == ";" or (separator != "," and any(map(_has_hundreds, columns)))
+        return cls(given, proven, _USUAL.get(separator), wary)
 
     @property
     def for_parser(self) -> str:
-        """The mark that the CSV parser may act on. Columns with the other mark stay text."""
-        if self.given or self.proven:
-            return self.given or self.proven or "."
-        # With no proof, semicolons put both marks in doubt, so neither is left to the parser.
-        return "\x1e" if self.usual == "," else "."
+        """The mark that the CSV parser may act on. Columns with any other mark stay text."""
+        return self.given or self.proven or ("\x1e" if self.wary else ".")
 
 
 def given_mark(decimal: str | None) -> str | None:
@@ -66,6 +72,13 @@ def _proven(numbers: Sequence[_cells.Number]) -> str | None:
     return marks.pop() if len(marks) == 1 else None
 
 
+def _has_hundreds(column: Sequence[_cells.Number]) -> bool:
+    """Whether a column has the likes of 950 beside 1.250, as if the point marked thousands."""
+    doubtful = [number.value for number in column if number.doubt == "."]
+    plain = [number.value for number in column if not number.doubt]
+    return bool(doubtful and plain) and max(doubtful) < 100 <= max(plain) < 1000
+
+
 def _is_decimal(
     mark: str, cell: str, row: int, name: str, column: list[_cells.Number], marks: DecimalMark
 ) -> bool:
@@ -73,21 +86,31 @@ def _is_decimal(
     if settled := marks.given or _proven(column):
         return settled == mark
     choice = f"{setting(decimal='point')}, or {setting(decimal='comma')}"
-    if not any(number.proves for number in column):
-        if marks.proven and (marks.proven == "." or mark == "," or marks.usual == ","):
-            return marks.proven == mark
-        if not marks.proven and mark == "." and marks.usual != ",":
-            return True
-        if not marks.proven and marks.usual:
-            decimal = mark == "." or marks.usual == ","
-            warn(
-                f"In column {quoted(name)}, the {_WORDS[mark]} in {cell!r} was read as the "
-                f"{'decimal' if decimal else 'thousands'} mark. To confirm or change that, name "
-                f"the decimal mark: {choice}."
-            )
-            return decimal
-    raise RowError(
-        row,
-        f"the {_WORDS[mark]} in {cell!r} (column {quoted(name)}) could mark decimals or thousands. "
-        f"Name the decimal mark: {choice}.",
-    )
+    mixed = any(number.proves for number in column)
+    decimal = None if mixed else _likely_decimal(mark, column, marks)
+    if decimal is None:
+        raise RowError(
+            row,
+            f"the {_WORDS[mark]} in {cell!r} (column {quoted(name)}) could mark decimals or "
+            f"thousands. Name the decimal mark: {choice}.",
+        )
+    if not marks.proven and (mark == "," or marks.usual == ","):
+        warn(
+            f"In column {quoted(name)}, the {_WORDS[mark]} in {cell!r} was read as the "
+            f"{'decimal' if decimal else 'thousands'} mark. To confirm or change that, name the "
+            f"decimal mark: {choice}."
+        )
+    return decimal
+
+
+def _likely_decimal(mark: str, column: list[_cells.Number], marks: DecimalMark) -> bool | None:
+    """The same, from the rest of the file, for a column that proves nothing. None if open."""
+    if mark == ",":
+        likely = marks.proven or marks.usual
+        return None if likely is None else likely == ","
+    if marks.proven == ",":  # perhaps only a list such as "1,2", unless semicolons agree
+        return False if marks.usual == "," else None
+    if marks.proven or not marks.wary:
+        return True
+    round_tens = [round(number.value * 1000) % 10 == 0 for number in column if number.doubt]
+    return None if _has_hundreds(column) or np.mean(round_tens) > 0.5 else True

@@ -12,7 +12,12 @@ from lifebayes.censoring.reader._table import Table
 from lifebayes.errors import LifebayesError, warn
 
 # The ways to give the times, each by the roles that it needs.
-_LAYOUTS = (("time",), ("lower", "upper"), ("start", "end"), ("failures", "suspensions"))
+_LAYOUTS: tuple[tuple[str, ...], ...] = (
+    ("time",),
+    ("lower", "upper"),
+    ("start", "end"),
+    ("failures", "suspensions"),
+)
 STATUS = ("event", "censored", "censoring")
 _COUNTABLE = {"failed", "fail", "events", "dead", "died"}
 _IDENTIFIER = {"id", "serial", "sn", "index", "no", "nr", "row", "obs", "ردیف", "شماره"}
@@ -31,6 +36,8 @@ def assign(
     guess.status()
     for role in ("count", "removed", "entry", "cutoff"):
         guess.pick(role, guess.named(role))
+    if "removed" in roles and "removed" not in given:
+        _check_removed_is_a_count(table, roles)
     return roles
 
 
@@ -57,6 +64,21 @@ def _check_given(roles: Mapping[str, str], covariates: Collection[str]) -> None:
         used = [next(r for r in group if r in roles) for group in groups if set(group) & set(roles)]
         if len(used) > 1:
             raise LifebayesError(f"Give either {used[0]} or {used[1]}, not both.")
+
+
+def _check_removed_is_a_count(table: Table, roles: Mapping[str, str]) -> None:
+    """A column such as 'withdrawn' may flag the row's own unit, and not count other units."""
+    name = roles["removed"]
+    whole = table.whole_numbers(name)
+    alone = not {*STATUS, "count"} & set(roles) and _names.words(name) != ["removed"]
+    if table.kind(name) in ("text", "flag", "date") or (
+        alone and whole is not None and whole.max() == 1
+    ):
+        raise LifebayesError(
+            f"What does column {quoted(name)} say? That the row's unit was censored: "
+            f"{setting(censored=name)}. How many others were withdrawn: {setting(removed=name)}. "
+            f"Neither: {setting(covariates=name)}."
+        )
 
 
 class _Guess:
@@ -152,13 +174,19 @@ class _Guess:
         pair = [failures[0], suspensions[0]]
         if {self.table.kind(name) for name in pair} - {"number", "span", "missing"}:
             return False
+        if "censoring" in _names.words(pair[1]) and self.table.frame[pair].notna().all(axis=None):
+            raise LifebayesError(
+                f"Every row has both {pair[0]!r} and {pair[1]!r}. If they are separate lists, use "
+                f"{setting(failures=pair[0], suspensions=pair[1])}. If they belong to one unit, "
+                "give the earlier one as 'time', with an 'event' column."
+            )
         tallies = [self.table.whole_numbers(name) for name in pair]
         if tallies[1] is None:
             return True
         if of_failures or tallies[0] is None:
             return bool(tallies[1].min() > 0 and tallies[1].max() > 1)
         beside_times = set(self._numeric()) - set(pair) - set(self.named("count"))
-        return not beside_times and min(tallies[0].min(), tallies[1].min()) > 0
+        return not beside_times and bool(min(tallies[0].min(), tallies[1].min()) > 0)
 
     def _numeric(self) -> list[str]:
         names = [name for name in self.free() if self.table.kind(name) in ("number", "span")]
@@ -167,14 +195,14 @@ class _Guess:
     def _unnamed_time(self) -> None:
         """No name says time, so take the only column that could be it."""
         table = self.table
-        names = [name for name in self._numeric() if _names.role(name) in (None, "failures")]
+        names = [n for n in self._numeric() if n == "N" or _names.role(n) in (None, "failures")]
         if not all(map(_is_unnamed, table.names)):
             names = [n for n in names if not (_is_unnamed(n) and is_running(table, n))]
-        names = [name for name in names if _names.role(name) is None] or names
+        names = [name for name in names if _names.role(name) != "failures"] or names
         if len(table.names) == 1 and table.kind(table.names[0]) != "date":
             names = self.free()
         if len(names) != 1:
-            example = (names or table.names)[0]
+            example = next(filter(_names.unit_of, names), (names or table.names)[0])
             if all(map(_is_unnamed, table.names)) and len(names) > 1 and table.is_file:
                 raise LifebayesError(
                     f"The file has {len(table.names)} columns and no names for them. Add a header "
@@ -187,7 +215,9 @@ class _Guess:
                 + (f", or two dates ({setting(start='COLUMN', end='COLUMN')})." if dates else ".")
             )
         name = self.roles["time"] = names[0]
-        evident = _is_unnamed(name) or _names.role(name) or _names.unit_of(name)
+        evident = (
+            _is_unnamed(name) or name in ("x", "X") or _names.role(name) or _names.unit_of(name)
+        )
         if len(table.names) > 1 and not evident:
             warn(
                 f"No column is named as a time, so {quoted(name)} was taken for it. "
@@ -264,8 +294,7 @@ class _Guess:
                 f"Name it ({setting(**{role: names[0]})})."
             )
         if names:
-            role = _names.role(names[0])
-            self.roles[role if role in STATUS and role else "event"] = names[0]
+            self.roles[next((r for r in STATUS if names[0] in self.by_role[r]), "event")] = names[0]
 
 
 def _is_unnamed(name: str) -> bool:

@@ -85,7 +85,7 @@ def _drain(file: IO[Any] | gzip.GzipFile) -> bytes | str:
         while chunk := file.read(_CHUNK):
             chunks.append(chunk)
             size += len(chunk)
-            ends = ("\n", "\r") if isinstance(chunk, str) else (b"\n", b"\r")
+            ends: Any = ("\n", "\r") if isinstance(chunk, str) else (b"\n", b"\r")
             lines += chunk.count(ends[0]) or chunk.count(ends[1])
             if size > MAX_BYTES or lines > MAX_ROWS + _SPARE_LINES:
                 raise too_large()
@@ -116,7 +116,7 @@ def decode(data: bytes, encoding: str | None) -> str:
     except UnicodeDecodeError as error:
         start = error.start
     line = data.count(b"\n", 0, start) + 1
-    guess = None if encoding else _guess_code_page(data, start)
+    guess = None if encoding or _is_mostly_utf8(data) else _guess_code_page(data, start)
     if guess is None:
         raise LifebayesError(
             f"Line {line} is not {encoding or 'UTF-8'} text. Save the file as UTF-8, "
@@ -138,6 +138,12 @@ def _evident_encoding(data: bytes) -> str | None:
     if max(even, odd) > len(head) / 4 and min(even, odd) <= len(head) / 50:
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
+
+
+def _is_mostly_utf8(data: bytes) -> bool:
+    """Whether only stray bytes are wrong, so that a code page would garble the rest."""
+    text = data[:65536].decode(errors="replace")
+    return len(re.findall(r"[^\0-\x7f]", text)) > 4 * text.count("\ufffd")
 
 
 def _guess_code_page(data: bytes, start: int) -> str | None:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -164,6 +165,7 @@ def _plain(cell: str) -> str | int:
 
 
 def _by_choice(name: str, shown: dict[str, str], failure_value: object) -> dict[str, Status]:
+    values: list[Any]
     if isinstance(failure_value, str):
         values = [failure_value] if key(failure_value) in shown else failure_value.split(",")
     else:

@@ -1,6 +1,7 @@
 """A table of cells that remembers where in the file each row came from."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -172,6 +173,7 @@ class Table:
         if self.is_file and pd.api.types.infer_dtype(column) not in ("string", "boolean"):
             column = column.map(_cells.as_text, na_action="ignore")  # a workbook's 1 beside "B"
         if self.kind(name) not in ("number", "missing"):
+            _check_spellings(name, self.sample(name))
             return column.mask(column.isin(_cells.MISSING))
         cells, codes = self.distinct(name)
         missing = [_cells.kind(cell) == "missing" for cell in cells]
@@ -187,6 +189,19 @@ class Table:
         return column.mask(np.array([*missing, True])[codes])
 
 
+def _check_spellings(name: str, cells: list[str]) -> None:
+    """Warn of labels such as Seal and seal, which a model would take for two groups."""
+    seen: dict[str, str] = {}
+    for cell in cells:
+        label = unicodedata.normalize("NFKC", cell).casefold().rstrip(".")
+        if len(label) > 2 and seen.setdefault(label, cell) != cell:
+            warn(
+                f"Column {quoted(name)} has both {quoted(seen[label])} and {quoted(cell)}. They "
+                "were kept apart; spell them alike if they are one group."
+            )
+            return
+
+
 def _tidied(frame: pd.DataFrame) -> pd.DataFrame:
     """`frame` with its text trimmed and its blank cells NaN. Each distinct value is seen once."""
     frame = frame.copy(deep=False)
@@ -198,13 +213,15 @@ def _tidied(frame: pd.DataFrame) -> pd.DataFrame:
             codes, values = pd.factorize(column)
         except TypeError:  # cells such as lists
             codes, values = pd.factorize(column.astype(str))
-        cells = [_tidy(value) for value in values.tolist()]
+        cells = _trimmed(values.tolist())
         frame[name] = pd.Series([*cells, np.nan], dtype=object).to_numpy()[codes]
     return frame
 
 
-def _tidy(value: Any) -> Any:
-    return (_cells.tidy(value) or np.nan) if isinstance(value, str) else value
+def _trimmed(values: list[Any]) -> list[Any]:
+    if set(map(type, values)) == {str} and "".join(values).isascii():  # a million serial numbers
+        return [value.strip() or np.nan for value in values]
+    return [(_cells.tidy(v) or np.nan) if isinstance(v, str) else v for v in values]
 
 
 def _distinct(names: Iterable[str]) -> list[str]:

@@ -96,6 +96,11 @@ def test_a_footer_is_left_out_with_a_warning(read, footer):
         assert read(CLEAN + footer) == EXPECTED
 
 
+def test_an_unlabelled_sum_is_kept_with_a_warning(read):
+    with pytest.warns(lb.LifebayesWarning, match="Line 8 is the sum"):
+        assert read("time\n1\n2\n3\n4\n5\n6\n21").n_units == 7
+
+
 def test_a_covariate_called_total_is_not_a_footer(read):
     assert read("time,damage\n4,partial\n7,slight\n9,total").n_units == 3
 
@@ -130,6 +135,8 @@ def test_spaces_in_one_named_column_mark_thousands(read):
     [
         ("km\n1,250\n2,500", {"decimal": "point"}, [1250, 2500]),
         ("km\n1,250\n2,500", {"decimal": "comma"}, [1.25, 2.5]),
+        ("km;status\n1.250;1\n2.500;0", {"decimal": "comma"}, [1250, 2500]),
+        ("km\n950\n1.251", {"decimal": "comma"}, [950, 1251]),
         ("1,5\n2,25", {"decimal": ","}, [1.5, 2.25]),
         ("km\tload\n1.250\t1,5\n2.500\t2,5", {"decimal": "comma"}, [1250, 2500]),
         ("5,1\n8,0", {"separator": "comma", "time": 1, "event": 2}, [5, 8]),
@@ -145,7 +152,7 @@ def test_an_open_format_is_asked_about_and_the_option_settles_it(read, text, opt
 
 @pytest.mark.parametrize(
     ("text", "time"),
-    [('km,status\n"1,250",1', 1250), ("km;status\n1,250;1", 1.25), ("km;status\n1.250;1", 1.25)],
+    [('km,status\n"1,250",1', 1250), ("km;status\n1,250;1", 1.25), ("km;status\n1.251;1", 1.251)],
 )
 def test_a_mark_that_only_the_separator_explains_gets_a_warning(read, text, time):
     with pytest.warns(lb.LifebayesWarning, match="--decimal"):
@@ -171,6 +178,8 @@ def test_a_code_page_is_guessed_with_a_warning(read, encoding, word):
         (" \n,,\n", "is empty"),
         ("time,status\n", "no rows of data"),
         ("Title\n\ntime\n1\n\n-2", "Line 6: time is -2, but a time cannot be negative"),
+        ('time\n""\n3', "Line 2: time is missing"),
+        ("time,part\n1,یاتاقان\n2,".encode() + b"\xe9", "Line 3 is not UTF-8"),
         ("time\n1\nNaN\n3", "Line 3: time is missing"),
         ("time,status\n1,1\nNA,NA\n2,0", "Line 3: status is missing"),
         ("time,status\n,F\n2,S", "Line 2: time is missing"),

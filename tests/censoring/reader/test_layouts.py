@@ -67,6 +67,11 @@ def test_ways_to_write_a_failure_and_a_survivor(rows, text):
             "--event mode --failure-value seal",
             {"event": "mode", "failure_value": "seal"},
         ),
+        ("time,type\n5,F\n8,C", "--event type", {"event": "type"}),
+        ("time,withdrawn\n5,0\n8,1", "--censored withdrawn", {"censored": "withdrawn"}),
+        ("time,removed\n5,no\n8,yes", "--censored removed", {"censored": "removed"}),
+        ("N,stress,event\n5,300,1\n8,200,0", "--time N", {"time": "N"}),
+        ("failure time,censoring time\n5,8", "--failures", {"failures": 1, "suspensions": 2}),
         ("hours,km,status\n5,70,1\n8,90,0", "--time hours", {"time": "HOURS"}),
         ("a,b,status\n5,70,1\n8,90,0", "--time a", {"time": "a"}),
         ("5;1\n8;0", "--time 1 --event 2", {"time": 1, "event": 2}),
@@ -178,6 +183,11 @@ def test_a_stray_word_in_a_numeric_covariate_gets_a_warning(read):
         read("time,event,load\n5,1,1.5\n8,0,about 2\n9,1,3")
 
 
+def test_labels_that_differ_in_case_get_a_warning(read):
+    with pytest.warns(lb.LifebayesWarning, match="both 'seal' and 'Seal'"):
+        read("time,event,mode\n5,1,seal\n8,1,Seal")
+
+
 def test_a_status_with_several_failure_codes_is_also_kept(read):
     data = read("time,status\n5,1\n6,2\n8,0", failure_value="1,2")
     assert (data.n_failures, data.covariates["status"].tolist()) == (2, [1, 2, 0])
@@ -216,6 +226,7 @@ def test_the_unit_comes_from_the_name(read, name, unit):
         ("time,status\n1,failed\n2,faild", {}, "Line 3: status is 'faild'"),
         ("time,status\n1+,failed", {}, "Line 2: time is marked as censored"),
         ("time,failed,censored\n1,1,1\n2,0,1", {}, "Which column says"),
+        ("time,at risk,failures\n1,10,2\n2,8,1", {}, "some units did not fail"),
         ("time,time\n1,2", {}, "Which column is the time"),
         ("failures,suspensions,count\n5,8,2", {}, "Line 2: count could belong"),
         ("hours,entry (days)\n5,1", {}, "is in days, but the unit is hours"),
