@@ -1,0 +1,1 @@
+"""Regression, mixtures, competing risks and other models with structure."""

@@ -1,0 +1,1 @@
+"""Models with more structure than one sample from one family. `lb.structured` fits them."""
