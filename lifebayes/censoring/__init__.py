@@ -1,71 +1,10 @@
 """What was observed: life data, test schemes and the file reader."""
 
+from lifebayes.censoring import schemes
 from lifebayes.censoring.data import LifeData
 from lifebayes.censoring.nonparametric import nonparametric_survival
 from lifebayes.censoring.replay import replay
-from lifebayes.censoring.schemes import (
-    AdaptiveProgressiveHybridII,
-    Complete,
-    DoublyTypeII,
-    GeneralizedHybridI,
-    GeneralizedHybridII,
-    GeneralizedProgressiveHybridI,
-    GeneralizedProgressiveHybridII,
-    GeneralizedProgressiveMixedI,
-    HybridI,
-    HybridII,
-    Inspection,
-    JointTypeII,
-    LeftTypeII,
-    ProgressiveFirstFailure,
-    ProgressiveHybridI,
-    ProgressiveHybridII,
-    ProgressiveInspection,
-    ProgressiveTypeI,
-    ProgressiveTypeII,
-    RandomCensoring,
-    RankedSet,
-    Scheme,
-    Truncated,
-    TypeI,
-    TypeII,
-    UnifiedHybrid,
-    parse_scheme,
-    scheme_from_record,
-    scheme_names,
-)
+from lifebayes.censoring.schemes import *  # noqa: F403
 
-__all__ = [
-    "AdaptiveProgressiveHybridII",
-    "Complete",
-    "DoublyTypeII",
-    "GeneralizedHybridI",
-    "GeneralizedHybridII",
-    "GeneralizedProgressiveHybridI",
-    "GeneralizedProgressiveHybridII",
-    "GeneralizedProgressiveMixedI",
-    "HybridI",
-    "HybridII",
-    "Inspection",
-    "JointTypeII",
-    "LeftTypeII",
-    "LifeData",
-    "ProgressiveFirstFailure",
-    "ProgressiveHybridI",
-    "ProgressiveHybridII",
-    "ProgressiveInspection",
-    "ProgressiveTypeI",
-    "ProgressiveTypeII",
-    "RandomCensoring",
-    "RankedSet",
-    "Scheme",
-    "Truncated",
-    "TypeI",
-    "TypeII",
-    "UnifiedHybrid",
-    "nonparametric_survival",
-    "parse_scheme",
-    "replay",
-    "scheme_from_record",
-    "scheme_names",
-]
+__all__ = ["LifeData", "nonparametric_survival", "replay"]
+__all__ += schemes.__all__

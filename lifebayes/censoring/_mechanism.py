@@ -30,7 +30,7 @@ def scatter(
     halved by binomial draws, so the work depends on the cells that are hit, not on the units.
     """
     group = np.arange(count.size)
-    state = [group, count, first, last, hazard(group, first), hazard(group, last)]
+    state: list[Any] = [group, count, first, last, hazard(group, first), hazard(group, last)]
     done = []
     while True:
         single = state[3] - state[2] <= 1

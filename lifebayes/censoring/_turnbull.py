@@ -15,7 +15,8 @@ type Index = NDArray[np.intp]
 # along their tangent so that the optimiser never meets an infinity.
 _CERTAIN = 40.0
 _FLOOR = 1e-12
-_TOLERANCE = 1e-6
+_WINDOW_FLOOR = 1e-7  # higher, so that emptying a truncation window never pays
+_TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,16 @@ class Support:
             last, weight, self.size + 1
         )
         return np.cumsum(change)[:-1]
+
+    def stranded(self) -> NDArray[np.bool_]:
+        """Rows whose cutoff comes before any failure of the units watched across it.
+
+        The likelihood then grows without a maximum as the mass before that cutoff shrinks to 0.
+        """
+        across = self.total(self.entry + 1, self.cutoff, self.count)
+        earlier = self.total(self.first + 1, self.cutoff, self.count)
+        gaps = np.flatnonzero((across > 0) & (earlier == 0))
+        return self.cutoff <= gaps.max(initial=0)
 
 
 def innermost(data: LifeData) -> Support:
@@ -90,23 +101,52 @@ class _Likelihood:
         self.first = np.append(support.first[failed], support.entry[windowed])
         self.last = np.append(support.last[failed], support.cutoff[windowed])
         self.weight = np.append(support.count[failed], -support.count[windowed])
+        self.floor = np.where(self.weight > 0, _FLOOR, _WINDOW_FLOOR)
 
-    def _spans(self, hazard: Array) -> Array:
+    def spans(self, hazard: Array) -> Array:
         cumulative = np.append(0.0, np.cumsum(hazard))
         return cumulative[self.last] - cumulative[self.first]
 
     def value_and_slope(self, hazard: Array) -> tuple[float, Array]:
-        spans = self._spans(hazard)
-        floored = np.clip(spans, _FLOOR, 600.0)
+        spans = self.spans(hazard)
+        floored = np.clip(spans, self.floor, 600.0)
         odds = 1 / np.expm1(floored)
         terms = -np.log1p(odds) + odds * (spans - floored)
         slope = self.support.total(self.first, self.last, self.weight * odds) - self.outlived
-        return self.weight @ terms - self.outlived @ hazard, slope
+        return float(self.weight @ terms - self.outlived @ hazard), slope
+
+    def _bends(self, hazard: Array) -> Array:
+        odds = 1 / np.expm1(np.clip(self.spans(hazard), _FLOOR, 600.0))
+        return np.maximum(self.weight, 0.0) * odds * (1 + odds)
 
     def curvature(self, hazard: Array) -> Array:
-        odds = 1 / np.expm1(np.clip(self._spans(hazard), _FLOOR, 600.0))
-        bend = np.maximum(self.weight, 0.0) * odds * (1 + odds)
-        return np.maximum(self.support.total(self.first, self.last, bend), 1e-3)
+        return np.maximum(self.support.total(self.first, self.last, self._bends(hazard)), 1e-3)
+
+    def minorant_step(self, hazard: Array, least: Array) -> Array:
+        """A diagonal Newton step in the cumulative hazard, kept increasing."""
+        from scipy.optimize import isotonic_regression
+
+        value, slope = self.value_and_slope(hazard)
+        ends = np.append(self.first, self.last)
+        bend = np.bincount(ends, np.tile(self._bends(hazard), 2), hazard.size + 1)[1:] + 1e-3
+        target = np.cumsum(hazard) - np.diff(slope, append=0.0) / bend
+        cumulative = np.maximum(isotonic_regression(target, weights=bend).x, 0.0)
+        move = np.clip(np.diff(cumulative, prepend=0.0), least, _CERTAIN) - hazard
+        for length in 0.5 ** np.arange(12):
+            if self.value_and_slope(hazard + length * move)[0] > value:
+                return hazard + length * move
+        return hazard
+
+    def final_steps(self) -> NDArray[np.bool_]:
+        """Steps at which nothing is lost by ending the curve.
+
+        Either no unit under watch can have outlived the step, or none is known to have and no
+        cutoff rewards keeping mass for later.
+        """
+        support = self.support
+        may_outlive = support.total(support.entry, support.last - 1, support.count) > 0
+        in_window = support.total(self.first, self.last, np.maximum(-self.weight, 0.0)) > 0
+        return ~may_outlive | ((self.outlived == 0) & ~in_window)
 
     def start(self) -> Array:
         """The hazards if each row's failures were spread evenly over its steps."""
@@ -116,16 +156,21 @@ class _Likelihood:
 
 
 def fit_hazards(support: Support) -> Array:
-    """The maximum-likelihood hazard of each step; ``inf`` where the curve falls to 0."""
+    """The maximum-likelihood hazard of each step; ``inf`` where the curve falls to 0.
+
+    Two methods take turns: convex minorant steps are quick for wide intervals, and quasi-Newton
+    steps in the hazards for timed failures.
+    """
     from scipy.optimize import Bounds, minimize
 
     likelihood = _Likelihood(support)
     hazard = likelihood.start()
-    # Nothing is lost by ending the curve at a step which no unit is known to have outlived.
-    certain = (likelihood.outlived == 0) & (hazard > 1e-9)
+    certain = likelihood.final_steps() & (hazard > 1e-9)
     least = np.where(certain, _CERTAIN, 0.0)
     hazard = np.maximum(hazard, least)
-    for _ in range(50):
+    for _ in range(100):
+        for _ in range(8):
+            hazard = likelihood.minorant_step(hazard, least)
         scale = likelihood.curvature(hazard) ** -0.5
         slope = likelihood.value_and_slope(hazard)[1]
         move = np.clip(hazard + slope * scale**2, least, _CERTAIN) - hazard
@@ -137,11 +182,16 @@ def fit_hazards(support: Support) -> Array:
             return -value, -slope * scale
 
         bounds = Bounds(least / scale, _CERTAIN / scale)
-        options = {"maxiter": 200, "maxls": 60, "ftol": 0.0, "gtol": 1e-9}
+        options = {"maxiter": 25, "maxls": 60, "ftol": 0.0, "gtol": 1e-9}
         found = minimize(
             loss, hazard / scale, jac=True, method="L-BFGS-B", bounds=bounds, options=options
         )
         hazard = found.x * scale
     else:
         warn("Turnbull's estimate did not converge, so the nonparametric curve is approximate.")
+    if np.any(likelihood.spans(hazard)[likelihood.weight < 0] < 10 * _WINDOW_FLOOR):
+        warn(
+            "The nonparametric curve gives almost no chance of failing before some units' "
+            "cutoffs, so it ignores those units; estimate their curve separately."
+        )
     return np.where(hazard > _CERTAIN / 2, np.inf, np.where(hazard < _FLOOR, 0.0, hazard))

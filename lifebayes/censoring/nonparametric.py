@@ -1,11 +1,11 @@
 """The survival curve that assumes no family: Kaplan-Meier, or Turnbull where that cannot serve."""
 
 from numbers import Real
+from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import special
 
 from lifebayes._types import Array
 from lifebayes.censoring import _validation as check
@@ -25,7 +25,7 @@ def nonparametric_survival(
     d failures among r at risk, with Greenwood's variance S²·Σ d/(r(r − d)) and pointwise
     intervals on the log(−log S) scale. Left-censored, interval-censored or right-truncated rows
     call for Turnbull's estimate. It has the same intervals if all units share their inspection
-    times, and otherwise none (NaN), since no normal approximation holds.
+    times and have no cutoff, and otherwise none (NaN).
 
     With truncation the curve is conditional on a life between the first entry and the last
     cutoff.
@@ -60,7 +60,16 @@ def nonparametric_survival(
     if not (isinstance(prob, Real) and 0 < prob < 1):
         raise LifebayesError(f"prob must be between 0 and 1 (0.95 for 95%), not {prob!r}.")
     data = as_life_data(data).merged()
+    timed = np.all((data.exact | data.right_censored) & np.isinf(data.cutoff))
     support = innermost(data)
+    if (stranded := support.stranded()).any():
+        warn(
+            f"The nonparametric curve stays at 1 up to {data.cutoff[stranded].max():g}, since no "
+            "unit watched beyond that time had failed by it. So it ignores the "
+            f"{data.count[stranded].sum():,} cut off by then; estimate their curve separately."
+        )
+        data = data.select(~stranded)
+        support = innermost(data)
     banded = support.is_product_limit
     if banded:
         hazard, greenwood = _product_limit(support)
@@ -80,7 +89,6 @@ def nonparametric_survival(
         cumulative = np.append(0.0, cumulative)[step]
         variance = np.append(0.0 if banded else np.nan, variance)[step]
     table = pd.DataFrame(columns | _with_intervals(cumulative, variance, prob))
-    timed = np.all((data.exact | data.right_censored) & np.isinf(data.cutoff))
     kind = "pointwise Greenwood (log-log)" if banded else None
     table.attrs.update(method="Kaplan-Meier" if timed else "Turnbull", kind=kind, prob=prob)
     return table
@@ -100,7 +108,7 @@ def _with_intervals(cumulative: Array, variance: Array, prob: float) -> dict[str
     """Survival with its sd and interval, from −log S and the variance of that."""
     survival, spread = np.exp(-cumulative), np.sqrt(np.where(np.isinf(variance), 0.0, variance))
     relative = spread / np.where(cumulative > 0, cumulative, 1.0)
-    factor = np.exp(special.ndtri(0.5 + prob / 2) * relative)
+    factor = np.exp(NormalDist().inv_cdf(0.5 + prob / 2) * relative)
     return {
         "estimate": survival,
         "sd": survival * spread,

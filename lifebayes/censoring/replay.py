@@ -24,7 +24,7 @@ from lifebayes.censoring.schemes._lives import (
     refuse_negative,
     window,
 )
-from lifebayes.censoring.schemes._runs import EndlessTestError
+from lifebayes.censoring.schemes._runs import UnsuitedError
 from lifebayes.errors import LifebayesError, warn
 
 __all__ = ["replay"]
@@ -52,7 +52,8 @@ def replay(
     """Simulate the test that gave `data` again, with lives from `dist`.
 
     This is the step that predictive checks and the parametric bootstrap repeat. Data with a
-    scheme are simulated by it. Otherwise the censoring is inferred from the rows:
+    scheme are simulated by it. Otherwise, or with a warning if the scheme cannot be run on
+    `dist`, the censoring is inferred from the rows:
 
     - A censored unit keeps its censoring time. A failed unit draws one from the reverse
       Kaplan-Meier estimate, given that it is no earlier than the failure (the conditional
@@ -125,13 +126,10 @@ def _by_scheme(
     dist = members(dist, dist.batch_shape, (slice(None), 0))
     try:
         tests = scheme.simulate(dist, seed=rng, replicates=size)
-    except EndlessTestError:
+    except UnsuitedError as error:
         if not scheme.independent_units:
             raise
-        warn(
-            f"{scheme!r} may never end under {dist!r}, since some units never fail. The test "
-            "was replayed with the censoring times of the observed rows instead."
-        )
+        warn(f"{error.cause} It was replayed with the censoring times of the observed rows.")
         return None
     if data.unit is None:
         return tests
@@ -237,7 +235,7 @@ class _Replay:
         """The time of each failure, given that it is within its group's bounds."""
         if not groups.count.size:
             return groups
-        check_rows(groups.count.sum())
+        check_rows(int(groups.count.sum()))
         upper = np.minimum(groups.upper, _FOR_EVER)
         start, stop = window(self._members(groups), groups.lower, upper)
         index = np.repeat(np.arange(groups.count.size), groups.count)

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from lifebayes._types import Array
 from lifebayes.censoring.schemes._lives import Counts
@@ -35,6 +34,8 @@ def area(
     The curve must be smooth between the `marks`, level before the first of them, and past the
     last either negligible or falling like t**−tail.
     """
+    if np.any(marks < 0):  # lives can be negative, so the curve is already falling at 0
+        marks = np.append(marks, 1e-9 * marks[marks > 0][:1])
     marks = np.append(marks[marks > 0], stop if stop < np.inf else [])
     if stop <= start or not marks.size:
         return 0.0
@@ -51,8 +52,13 @@ def area(
 
 def fewer_than(rank: Any, n: int, logsf: Any) -> Array:
     """The chance that fewer than `rank` of `n` units have failed, given their log-survival."""
-    early = special.betaincc(rank, n - rank + 1, -np.expm1(logsf))
-    return np.where(logsf > -0.5, early, special.betainc(n - rank + 1, rank, np.exp(logsf)))
+    from scipy import special
+
+    share = special.betainc(n - rank + 1, rank, np.exp(logsf))
+    if n < 100_000:
+        return share
+    # With this many units the early failures come while the survival still rounds towards 1.
+    return np.where(logsf > -0.5, special.betaincc(rank, n - rank + 1, -np.expm1(logsf)), share)
 
 
 def rank_weights(at_risk: Counts, n: int) -> Array:

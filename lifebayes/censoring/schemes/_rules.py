@@ -184,7 +184,15 @@ class FailureDriven(Scheme):
             weights = self._rank_weights[first - 1 : last].sum(axis=0)
             ranks = np.flatnonzero(weights) + 1
             return fewer_than(ranks, self.n_units, logsf[..., None]) @ weights[ranks - 1]
-        return fewer_than(np.arange(first, last + 1), self.n_units, logsf[..., None]).sum(axis=-1)
+        # Ranks far from the mean number of failures are sure to be reached, or not to be.
+        mean = -self.n_units * np.expm1(logsf)
+        reach = 40 * np.sqrt(mean.max()) + 40
+        if first < last:
+            first, top = max(first, int(mean.min() - reach)), min(last, int(mean.max() + reach))
+        else:
+            top = last
+        uncertain = fewer_than(np.arange(first, top + 1), self.n_units, logsf[..., None])
+        return uncertain.sum(axis=-1) + max(last - max(top, first - 1), 0)
 
     def _duration_tail(self, dist: Distribution) -> float:
         awaited = self._m if self._stop.t2 == math.inf else self._stop.k

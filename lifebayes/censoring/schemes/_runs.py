@@ -17,8 +17,15 @@ if TYPE_CHECKING:
     from lifebayes.censoring.schemes.base import Scheme
 
 
-class EndlessTestError(LifebayesError):
-    """A simulated test waited for a failure that never came."""
+class UnsuitedError(LifebayesError):
+    """A scheme cannot be run on a distribution. `replay` catches this and reports the `cause`."""
+
+    def __init__(self, cause: str, remedy: str) -> None:
+        super().__init__(cause, remedy)
+        self.cause = cause
+
+    def __str__(self) -> str:
+        return " ".join(self.args)
 
 
 @dataclass(frozen=True)
@@ -37,10 +44,11 @@ class Runs:
         """One `LifeData` for each replicate."""
         if endless := np.count_nonzero(np.isinf(self.duration)):
             share = f" in {endless:,} of {self.duration.size:,} replicates"
-            raise EndlessTestError(
+            raise UnsuitedError(
                 f"The test never ends{share if self.duration.size > 1 else ''}: {scheme!r} waits "
                 "for a failure that never comes, because some units never fail or outlive the "
-                "largest number. Use a scheme with a time limit, such as TypeI or HybridI."
+                "largest number.",
+                "Use a scheme with a time limit, such as TypeI or HybridI.",
             )
         kept = self.count.T > 0
         lower, upper, count = self.lower.T[kept], self.upper.T[kept], self.count.T[kept]

@@ -23,7 +23,7 @@ from lifebayes.censoring.schemes._lives import (
     check_rows,
     members,
 )
-from lifebayes.censoring.schemes._runs import Runs
+from lifebayes.censoring.schemes._runs import Runs, UnsuitedError
 from lifebayes.errors import LifebayesError, warn
 
 # Simulated tests behind an expectation that has no formula, and the cells simulated at once.
@@ -166,7 +166,8 @@ class Scheme(ABC):
 
         By quadrature, to about 8 digits, unless the scheme says that it simulates. It is then
         the mean of 100,000 seeded tests, with a standard error of 0.32% of their standard
-        deviation. With arrays as parameters the result has their shape.
+        deviation (fewer tests where each has over 1,000 failures). With arrays as parameters
+        the result has their shape.
         """
         mean = self._for_each(dist, self._duration_or_infinity)
         if np.isinf(mean).any():
@@ -212,7 +213,7 @@ class Scheme(ABC):
         return self.n_units
 
     def _from_file(self, data: LifeData) -> LifeData:
-        check_rows(data.count[data.exact].sum())
+        check_rows(int(data.count[data.exact].sum()))
         return self.observe(np.repeat(data.lower[data.exact], data.count[data.exact]))
 
     def _outcomes(self, dist: Any, size: int, rng: np.random.Generator) -> tuple[Array, Counts]:
@@ -246,10 +247,10 @@ class Scheme(ABC):
     def _check(self, dist: Distribution) -> None:
         check_distribution(dist)
         if dist.discrete and not self._allows_discrete:
-            raise LifebayesError(
+            raise UnsuitedError(
                 f"{type(self).__name__} acts on failures one at a time, but the lives of the "
-                f"discrete {dist!r} tie. Use a scheme that goes by the clock, such as TypeI, "
-                "ProgressiveTypeI or Inspection."
+                f"discrete {dist!r} tie.",
+                "Use a scheme that goes by the clock, such as TypeI or Inspection.",
             )
 
     def _size(self, dist: Distribution, replicates: int | None) -> int:
@@ -273,9 +274,10 @@ class Scheme(ABC):
 
     def _simulated_means(self, dist: Any) -> tuple[float, float]:
         rng, step = np.random.default_rng(0), max(1, _CELLS // self._width)
-        sizes = np.diff([*range(0, _RUNS, step), _RUNS])
+        runs = min(_RUNS, 100 * step)
+        sizes = np.diff([*range(0, runs, step), runs])
         sums = [[part.sum() for part in self._outcomes(dist, size, rng)] for size in sizes]
-        duration, failures = np.sum(sums, axis=0) / _RUNS
+        duration, failures = np.sum(sums, axis=0) / runs
         return duration, failures
 
 

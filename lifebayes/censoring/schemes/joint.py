@@ -99,7 +99,7 @@ class JointTypeII(Scheme):
         x, y = self._both(self._earliest(dist, size, rng))
         return np.maximum(x.duration, 0.0), x.failures + y.failures
 
-    def _one_sample(self, *_: Any) -> Any:
+    def _one_sample(self, *args: Any, **kwargs: Any) -> Any:
         raise LifebayesError(
             "Joint censoring has two samples. Use scheme.observe(first_times, second_times), or "
             "read each sample with its censored units and name no scheme."

@@ -28,7 +28,7 @@ from lifebayes.errors import LifebayesError, plural
 
 def _unit_rows(times: Array, failed: ArrayLike, entry: float = 0, cutoff: float = np.inf) -> Runs:
     """Runs with one row for each unit."""
-    failed = failed & np.isfinite(times)  # type: ignore[operator]
+    failed = failed & np.isfinite(times)
     upper, count = np.where(failed, times, np.inf), np.ones(times.shape, dtype=np.int64)
     return Runs(times, upper, count, times.max(axis=0), np.sum(failed, axis=0), entry, cutoff)
 
