@@ -14,7 +14,7 @@ _LONGEST_LIST = 1_000_000
 _EXAMPLE = "progressive-type-ii(removals=[0*9, 20])"
 
 
-def _descendants(parent: type) -> Iterator[type[Scheme]]:
+def _descendants(parent: Any) -> Iterator[type[Scheme]]:
     for child in parent.__subclasses__():
         yield child
         yield from _descendants(child)
