@@ -13,7 +13,7 @@ from lifebayes.censoring.reader._header import Row
 from lifebayes.censoring.reader._hints import setting
 from lifebayes.censoring.reader._numbers import DecimalMark
 from lifebayes.censoring.reader._table import Table
-from lifebayes.errors import LifebayesError, warn
+from lifebayes.errors import LifebayesError, plural, warn
 
 _SAMPLE_LINES = 400
 _SNIFFED_LINES = 100
@@ -55,6 +55,8 @@ def read(
             raise _too_many_fields(row.line, len(row.cells), len(names))
     width = max(len(names), *(len(row.cells) for row in body))
     frame = _parse(rest, first, mark, width, marks.for_parser)
+    if width == 1:
+        _warn_of_gaps(text, first)
     return Table.from_file(frame, names, units, marks, "Line {}".format)
 
 
@@ -66,8 +68,6 @@ def _plain(text: str) -> tuple[str, str | None]:
     text = text.replace("\0", "").lstrip("\ufeff").rstrip("\x1a\n")
     if re.match(r'\s*(<(\?xml|!doctype|html|table)|\{\s*"|\[\s*[\[{])', text[:200], re.IGNORECASE):
         raise LifebayesError("The file is HTML, XML or JSON. Save it as CSV or Excel.")
-    if '\n""' in text:  # how pandas writes a missing value in a single column
-        text = re.sub(r'(?m)^""$', "NaN", text)
     if "```" in text[:1000]:
         text = re.sub(r"(?m)^```\w* *$", "", text)
     if declared := re.match(r'"?sep=(.)"?[,;]*(?=\n)', text, re.IGNORECASE):
@@ -167,6 +167,18 @@ def _restore_missing_rows(frame: pd.DataFrame, text: str, first: int) -> None:
         if spelled := [line for line in blank if re.search(r"\w", lines[line - first])]:
             frame[0] = frame[0].astype(object)
             frame.loc[spelled, 0] = "NaN"
+
+
+def _warn_of_gaps(text: str, first: int) -> None:
+    """In a single column, programs write "" both for an empty row and for a missing value."""
+    if '\n""' not in text:
+        return
+    gaps = [i for i, line in enumerate(text.split("\n"), 1) if line == '""' and i >= first - 1]
+    if gaps:
+        warn(
+            f"Skipped {plural(len(gaps), 'blank cell')}, the first on line {gaps[0]}. "
+            "If a unit's time is missing there, fill it in."
+        )
 
 
 def _explain(message: str, text: str, first: int, mark: str, width: int) -> LifebayesError:

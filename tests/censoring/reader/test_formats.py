@@ -178,7 +178,6 @@ def test_a_code_page_is_guessed_with_a_warning(read, encoding, word):
         (" \n,,\n", "is empty"),
         ("time,status\n", "no rows of data"),
         ("Title\n\ntime\n1\n\n-2", "Line 6: time is -2, but a time cannot be negative"),
-        ('time\n""\n3', "Line 2: time is missing"),
         ("time,part\n1,یاتاقان\n2,".encode() + b"\xe9", "Line 3 is not UTF-8"),
         ("time\n1\nNaN\n3", "Line 3: time is missing"),
         ("time,status\n1,1\nNA,NA\n2,0", "Line 3: status is missing"),
@@ -211,6 +210,8 @@ def test_rows_that_may_have_been_lost_get_a_warning(read):
         read('time,note\n1,"\n2,"\n3,x', covariates="note")
     with pytest.warns(lb.LifebayesWarning, match="'12O'.* taken for the column's name"):
         read("12O\n130\n140")
+    with pytest.warns(lb.LifebayesWarning, match="2 blank cells, the first on line 2"):
+        assert read('time\n""\n3\n""\n4').n_units == 2
 
 
 def test_paths_file_objects_and_standard_input(tmp_path, monkeypatch):
