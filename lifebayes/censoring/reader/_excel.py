@@ -55,9 +55,10 @@ def read(
     first = body[0].line
     frame = pd.DataFrame(grid[first - 1 :], index=range(first, len(grid) + 1), dtype=object)
     frame = frame.mask(frame == "").apply(_typed)
-    return Table.from_file(
-        frame, names, units, DecimalMark(decimal), lambda row: f"Row {row} of sheet {name!r}"
-    )
+    # Only numbers that were typed as text can say which decimal mark the writer uses.
+    texts = [[c if isinstance(c, str) else "" for c in grid[row.line - 1]] for row in body]
+    marks = DecimalMark.of_file(decimal, texts, separator="")
+    return Table.from_file(frame, names, units, marks, lambda row: f"Row {row} of sheet {name!r}")
 
 
 def _choose(book: CalamineWorkbook, sheet: str | int | None) -> tuple[str, list[list[Any]]]:

@@ -36,6 +36,14 @@ def test_a_sheet_reads_as_its_csv_does(read):
     assert read(content) == read("hours,failed,load,lot\n1.901,1,3,1\n2.5,0,4,B")
 
 
+def test_numbers_typed_as_text_share_a_decimal_mark(read):
+    content = workbook(A=[["km", "load"], ["1.200", "2,5"]])
+    with pytest.raises(lb.LifebayesError, match="--decimal comma"):
+        read(content)
+    assert read(content, decimal="comma").lower[0] == 1200
+    assert read(workbook(A=[["km", "load"], ["1,200", "2.5"]])).lower[0] == 1200
+
+
 def test_several_sheets_with_data(read):
     content = workbook(A=[["time"], [1]], B=[["time"], [2]])
     with pytest.raises(lb.LifebayesError, match=r"'A', 'B'.*--sheet A / sheet='A'"):
