@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +13,6 @@ from lifebayes._progress import progress_bar
 from lifebayes._types import Array, Draws
 from lifebayes.censoring.data import LifeData
 from lifebayes.censoring.nonparametric import nonparametric_survival
-from lifebayes.censoring.replay import replay
 from lifebayes.errors import LifebayesError, LifebayesWarning
 from lifebayes.inference.finding import Finding, listed, rounded
 from lifebayes.inference.results import display, intervals
@@ -26,8 +24,6 @@ from lifebayes.models.likelihood import chunks
 from lifebayes.models.model import LifeModel
 
 __all__ = ["Curves", "PredictiveCheck"]
-
-type Simulator = Callable[[Draws, np.random.Generator], list[LifeData]]
 
 # Seven statistics are tried, so each is held to a stricter level than 0.05.
 _LEVEL = 0.02
@@ -123,20 +119,19 @@ class PredictiveCheck(Finding):
 def predictive_check(fit: Fit, *, prior: bool = False, replicates: int = 200) -> PredictiveCheck:
     """Replay the test once for each of `replicates` draws, and compare the data with them."""
     replicates = whole("replicates", replicates, 10)
-    rng, samples = fit._settings.rng(200), _samples(fit._spec)
+    spec, rng = fit._spec, fit._settings.rng(200)
+    tallies = {name: _Tally(data) for name, data in _samples(spec).items()}
     draws, source = _parameters(fit, prior, replicates, rng)
-    curves, tables = {}, {}
-    with progress_bar("Replaying", replicates * len(samples), fit._settings.progress) as update:
-        for done, (name, (data, simulate)) in enumerate(samples.items()):
-
-            def tests(
-                data: LifeData = data, simulate: Simulator = simulate, done: int = done
-            ) -> Iterator[LifeData]:
-                for part in chunks(replicates, data.n_units):
-                    yield from simulate({k: v[part] for k, v in draws.items()}, rng)
-                    update(done * replicates + min(part.stop, replicates))
-
-            curves[name], tables[name] = _compare(data, tests())
+    with progress_bar("Replaying", replicates, fit._settings.progress) as update:
+        for part in chunks(replicates, int(spec.row_counts.sum())):
+            tests = spec.replicate({name: values[part] for name, values in draws.items()}, rng)
+            for done, test in enumerate(tests, part.start + 1):
+                parts = test if isinstance(test, tuple) else [test]
+                for tally, sample in zip(tallies.values(), parts, strict=True):
+                    tally.add(sample)
+                update(done)
+    curves = {name: tally.curves() for name, tally in tallies.items()}
+    tables = {name: tally.table() for name, tally in tallies.items()}
     table = pd.concat(tables, names=["sample"])
     notes = []
     if 2 / (replicates + 1) >= _LEVEL:
@@ -164,26 +159,16 @@ def predictive_check(fit: Fit, *, prior: bool = False, replicates: int = 200) ->
     )
 
 
-def _samples(spec: LifeModel) -> dict[str, tuple[LifeData, Simulator]]:
-    """Each observed sample, with the function that replicates it."""
+def _samples(spec: LifeModel) -> dict[str, LifeData]:
+    """The observed samples. Where there are several, a replicate is a tuple of them."""
     if spec.one_life_per_row:
-        return {"life": (spec.data, spec.replicate)}
-    if isinstance(spec, FamilyModel):
-
-        def simulator(index: int, data: LifeData) -> Simulator:
-            def simulate(draws: Draws, rng: np.random.Generator) -> list[LifeData]:
-                size = len(next(iter(draws.values())))
-                return replay(data, spec.members(draws)[index], seed=rng, replicates=size)
-
-            return simulate
-
-        return {k: (data, simulator(i, data)) for i, (k, data) in enumerate(spec.samples.items())}
+        return {"life": spec.data}
     if type(spec).replicate is LifeModel.replicate:
         raise LifebayesError(
             f"The {spec.title} model observes more than one life for each row, so it has no single "
             "survival curve to check. Fit each margin with lb.fit, and check those."
         )
-    return {"life": (spec.data, spec.replicate)}
+    return getattr(spec, "samples", {"life": spec.data})
 
 
 def _parameters(fit: Fit, prior: bool, size: int, rng: np.random.Generator) -> tuple[Draws, str]:
@@ -222,25 +207,32 @@ def _statistics(data: LifeData, logs: bool) -> list[float]:
     return [count.sum(), time.min(), median, time.max(), spread, skewness]
 
 
-def _compare(data: LifeData, tests: Iterator[LifeData]) -> tuple[Curves, pd.DataFrame]:
-    grid, logs = _grid(data), bool(data.upper.min() > 0)
-    observed = nonparametric_survival(data, grid)
-    survival, statistics = [observed["estimate"].to_numpy()], [_statistics(data, logs)]
-    for test in tests:
+class _Tally:
+    """The curve and the statistics of one sample, followed by those of each replicate."""
+
+    def __init__(self, data: LifeData) -> None:
+        self.grid, self.logs = _grid(data), bool(data.upper.min() > 0)
+        observed = nonparametric_survival(data, self.grid)
+        self.estimator = observed.attrs["method"]
+        self.survival = [observed["estimate"].to_numpy()]
+        self.statistics = [_statistics(data, self.logs)]
+
+    def add(self, test: LifeData) -> None:
         with warnings.catch_warnings(action="ignore", category=LifebayesWarning):
-            survival.append(nonparametric_survival(test, grid)["estimate"].to_numpy())
-        statistics.append(_statistics(test, logs))
-    curves = np.array(survival)
-    values = np.column_stack([statistics, np.abs(curves - curves.mean(axis=0)).max(axis=1)])
-    table = pd.DataFrame(
-        [
-            _row(column[0], column[1:], name)
-            for name, column in zip(_MEANINGS, values.T, strict=True)
-        ],
-        index=pd.Index(_MEANINGS, name="statistic"),
-        columns=["observed", "median", "lower", "upper", "p_value"],
-    )
-    return Curves(grid, curves[0], curves[1:], observed.attrs["method"]), table
+            self.survival.append(nonparametric_survival(test, self.grid)["estimate"].to_numpy())
+        self.statistics.append(_statistics(test, self.logs))
+
+    def curves(self) -> Curves:
+        return Curves(self.grid, self.survival[0], np.array(self.survival[1:]), self.estimator)
+
+    def table(self) -> pd.DataFrame:
+        gaps = np.abs(self.survival - np.mean(self.survival, axis=0)).max(axis=1)
+        columns = np.column_stack([self.statistics, gaps]).T
+        return pd.DataFrame(
+            [_row(x[0], x[1:], name) for name, x in zip(_MEANINGS, columns, strict=True)],
+            index=pd.Index(_MEANINGS, name="statistic"),
+            columns=["observed", "median", "lower", "upper", "p_value"],
+        )
 
 
 def _row(observed: float, replicated: Array, name: str) -> list[float]:

@@ -1,0 +1,88 @@
+"""``lifebayes compare``."""
+
+from typing import Annotated, Any
+
+import typer
+
+from lifebayes.cli import options
+from lifebayes.cli.read_options import with_read_options
+from lifebayes.errors import LifebayesError
+
+
+@with_read_options
+def command(
+    source: options.Source,
+    read_options: dict[str, Any],
+    family: Annotated[
+        list[str] | None,
+        typer.Option(help="Families, repeated or separated by commas, or all. Seven by default."),
+    ] = None,
+    methods: Annotated[
+        bool, typer.Option("--methods", help="Compare the estimation methods on one --family.")
+    ] = False,
+    prior: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="FAMILY.NAME=PRIOR",
+            help='Such as burr-xii.scale=1. With one family, shape="gamma(2,3)" is enough.',
+        ),
+    ] = None,
+    scheme: options.SchemeText = None,
+    replicates: Annotated[
+        int | None, typer.Option(help="Bootstrap replicates for the tests of fit; 0 for none.")
+    ] = None,
+    seed: options.SeedNumber = None,
+    as_json: options.Json = False,
+) -> None:
+    """Rank lifetime families by cross-validation and test their fit, or compare methods."""
+    names = [name.strip() for item in family or [] for name in item.split(",") if name.strip()]
+    if methods and (len(names) != 1 or replicates is not None):
+        raise LifebayesError(
+            "--methods compares the methods on one family. Give exactly one, as in "
+            "--methods --family gie, and no --replicates."
+        )
+    priors = _by_family(options.pairs(prior, "--prior", 'weibull.shape="gamma(2,3)"'), names)
+    with options.collected_warnings() as messages:
+        data = options.observed(source, scheme, read_options)
+        result: Any
+        if methods:
+            from lifebayes.inference.comparison.methods import compare_methods
+
+            if others := set(priors) - set(names):
+                raise LifebayesError(f"--prior is for {min(others)}, but --family is {names[0]}.")
+            result = compare_methods(data, names[0], priors=priors.get(names[0]), seed=seed)
+        else:
+            from lifebayes.inference.choice import compare_families
+
+            families = "all" if names == ["all"] else names or None
+            result = compare_families(
+                data, families, priors=priors, replicates=replicates, seed=seed
+            )
+    show(result, messages, as_json)
+
+
+def _by_family(priors: dict[str, str], families: list[str]) -> dict[str, dict[str, str]]:
+    found: dict[str, dict[str, str]] = {}
+    for key, value in priors.items():
+        family, dot, name = key.partition(".")
+        if not dot or name.isdigit():  # b0.1 is a B-life
+            if len(families) != 1 or families == ["all"]:
+                raise LifebayesError(
+                    f"Say which family the prior on {key} is for, as in --prior weibull.{key}=..."
+                )
+            family, name = families[0], key
+        found.setdefault(family, {})[name] = value
+    return found
+
+
+def show(result: Any, messages: list[str], as_json: bool, **more: Any) -> None:
+    """Print a result, with the warnings that were issued on the way and that it does not hold."""
+    if as_json:
+        record = more | result.to_dict()
+        options.print_json(
+            record | {"warnings": list(dict.fromkeys([*record.get("warnings", []), *messages]))}
+        )
+        return
+    text = repr(result)
+    said = " ".join(text.split())
+    print(text, *(f"Warning: {message}" for message in messages if message not in said), sep="\n")
