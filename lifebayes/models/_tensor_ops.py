@@ -1,12 +1,16 @@
 """The primitives of `xp` on PyTensor variables."""
 
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import pytensor
 import pytensor.tensor as pt
 from pytensor.gradient import disconnected_grad
+from pytensor.graph import Apply, Op
+from pytensor.link.numba.dispatch import numba_funcify
 from pytensor.scan.utils import until
 
 from lifebayes.models import xp
@@ -54,6 +58,33 @@ def root(function: Callable[..., Any], *args: Any) -> Any:
     slope = disconnected_grad(slope)
     x = x - value / slope
     return x - function(x, *tensors) / slope
+
+
+class OnArrays(Op):
+    """An elementwise NumPy function inside a graph. It has no gradient and needs no compiling."""
+
+    __props__ = ("function",)
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+
+    def make_node(self, *args: Any) -> Any:
+        tensors = pt.broadcast_arrays(*(pt.as_tensor(arg).astype("float64") for arg in args))
+        return Apply(self, list(tensors), [tensors[0].type()])
+
+    def perform(self, node: Any, inputs: Any, outputs: Any) -> None:
+        with np.errstate(all="ignore"):
+            outputs[0][0] = np.array(self.function(*inputs), dtype=float, order="C")
+
+    def infer_shape(self, *args: Any) -> Any:
+        return args[-1][:1]
+
+
+@numba_funcify.register(OnArrays)
+def _call_from_numba(op: OnArrays, **options: Any) -> Any:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Numba will use object mode")
+        return numba_funcify.dispatch(object)(op, **options)
 
 
 PRIMITIVES: dict[str, Callable[..., Any]] = {

@@ -224,7 +224,7 @@ class Family:
             return outer + xp.log1mexp(gap)
         # Rounding swamps the difference over a very narrow interval, where the midpoint rule
         # is exact to 11 digits.
-        narrow = (gap > -1e-5) & (upper - lower < 1e-5 * upper)
+        narrow = (gap > -1e-5) & (upper - lower < 1e-5 * abs(upper))
         midpoint = self._logpdf(0.5 * (lower + upper)) + xp.log(upper - lower)
         return xp.where(narrow, midpoint, outer + xp.log1mexp(xp.where(narrow, -1.0, gap)))
 

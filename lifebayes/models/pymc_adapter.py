@@ -4,16 +4,18 @@ import math
 from functools import cache
 from typing import Any
 
-import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions import transforms
 from pymc.distributions.dist_math import check_icdf_parameters, check_icdf_value, check_parameters
 from pymc.distributions.distribution import Continuous, Discrete, SymbolicRandomVariable
 from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is_none
 from pymc.pytensorf import normalize_rng_param
+from pytensor.gradient import disconnected_grad
 from pytensor.tensor.random.utils import normalize_size_param
 
-from lifebayes.models.family import Family
+from lifebayes.models import symbolic
+from lifebayes.models._tensor_ops import OnArrays
+from lifebayes.models.family import Family, _formula
 
 
 def to_pymc(dist: Family, name: str | None = None, **options: Any) -> Any:
@@ -45,12 +47,44 @@ def _random_variable_class(family: type[Family]) -> Any:
             if rv_size_is_none(size):
                 size = implicit_size_from_params(*tensors, ndims_params=cls.ndims_params)
             next_rng, hazard = pt.random.exponential(size=size, rng=rng, return_next_rng=True)
-            draws = _member(family, tensors)._invlogsf(-hazard)
+            draws = _inverse_logsf(family, -hazard, tensors)
             inputs = [rng, size, *tensors]
             outputs = [next_rng, _whole(draws) if family.discrete else draws]
             return cls(inputs=inputs, outputs=outputs)(*inputs)
 
     return FamilyRV
+
+
+@cache
+def _searches(family: type[Family]) -> bool:
+    """Whether the family finds its quantiles by iteration."""
+    time = _formula(family, "_invlogsf")(
+        *map(symbolic.symbol, ["log survival", *family.parameters])
+    )
+    return any(node.op == "root" for node in symbolic.ancestors([time]))
+
+
+def _inverse_logsf(family: type[Family], logsf: Any, values: Any) -> Any:
+    """A search runs on NumPy, since compiling its loop would take far longer than running it."""
+    if _searches(family):
+        return OnArrays(_formula(family, "inverse_logsf"))(logsf, *values)
+    return _member(family, values).inverse_logsf(logsf)
+
+
+def _quantile(family: type[Family], p: Any, values: Any) -> Any:
+    member, logsf = _member(family, values), pt.log1p(-p)
+    time = _inverse_logsf(family, logsf, values)
+    if not _searches(family):
+        return time
+    time = disconnected_grad(time)
+    if family.discrete:
+        return time
+    # A Newton step of length zero carries the implicit gradient.
+    inside = (time > family.support[0]) & (time < family.support[1])
+    t = pt.where(inside, time, member._time_at(0.0))
+    gap = member._logsf(t) - logsf
+    step = (gap - disconnected_grad(gap)) * disconnected_grad(pt.exp(logsf - member._logpdf(t)))
+    return pt.where(inside, time + step, time)
 
 
 def _whole(times: Any) -> Any:
@@ -77,13 +111,13 @@ def _distribution_class(family: type[Family]) -> Any:
 
     def icdf(value: Any, *values: Any) -> Any:
         member, p = _member(family, values), pt.as_tensor(value).astype("float64")
-        time = check_icdf_value(member.quantile(p), p)
+        time = check_icdf_value(_quantile(family, p, values), p)
         return check_icdf_parameters(time, *validity(member), msg=message)
 
     def support_point(rv: Any, size: Any, *values: Any) -> Any:
-        member = _member(family, values)
         # The median of the units that can fail.
-        point = member.quantile(0.5 * pt.exp(member.logcdf(pt.constant(np.inf, dtype="float64"))))
+        logcdf = pt.as_tensor(_member(family, values)._final_tails()[0]).astype("float64")
+        point = _inverse_logsf(family, pt.log1p(-0.5 * pt.exp(logcdf)), values)
         return (point if rv_size_is_none(size) else pt.full(size, point)).astype(rv.dtype)
 
     base = Discrete if family.discrete else Continuous

@@ -79,7 +79,7 @@ class Expr:
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *args: Any, **kwargs: Any) -> Any:
         """Let NumPy scalars, and functions such as `np.exp`, take part in a trace."""
-        name = ufunc.__name__
+        name = ufunc.__name__.removeprefix("bitwise_")
         if method != "__call__" or kwargs or any(np.ndim(a) for a in args if a is not self):
             return NotImplemented
         if name in OPERATORS or name in _UNARY:
@@ -126,6 +126,9 @@ def apply(op: str, *operands: Any, value: Any = None) -> Expr:
             return a.args[0]
         case "log" if a.op == "exp":
             return a.args[0]
+        case "and" | "or" if a.op == "constant" or b.op == "constant":
+            known, other = (a, b) if a.op == "constant" else (b, a)
+            return other if bool(known.value) == (op == "and") else known
         case "where" if args[1] is b:
             return b
         case "where" if a.op == "constant":

@@ -186,11 +186,10 @@ def log_gamma_tails(a: Any, log_x: Any) -> tuple[Any, Any]:
     near = _call("log_gamma_tail", a, where(far, a, x), upper)
 
     high, low = where(far & upper, x, 2 * a + 600), where(upper, 0.0, x)
-    above, below = high + 21 - a, a + 16
-    for k in range(10, 0, -1):
-        above = high + 2 * k - 1 - a - k * (k - a) / above
-    for k in range(8, 0, -1):
-        below = a + 2 * k - 2 - (a + k - 1) * low / (a + 2 * k - 1 + k * low / below)
+    above, below = high - a + 9, a + 8
+    for k in range(4, 0, -1):  # this far out each level gains three digits
+        above = high - a + (2 * k - 1) - k * (k - a) / above
+        below = a + (2 * k - 2) - (a + (k - 1)) * low / (a + (2 * k - 1) + k * low / below)
     small = where(far, log_front - log(where(upper, above, below)), near)
     large = log1mexp(small)
     return where(upper, large, small), where(upper, small, large)
