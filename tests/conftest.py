@@ -31,3 +31,17 @@ def run_cli(capsys):
         return stop.value.code, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture(scope="session")
+def within_monte_carlo_error():
+    """Assert that a sampled fit's means and sds are within 4 Monte Carlo errors of `truth`."""
+    import arviz as az
+
+    def check(fit, truth):
+        for name, (mean, sd) in truth.items():
+            draws = fit.draws()[name].to_numpy().reshape(4, -1)
+            assert abs(draws.mean() - mean) < 4 * az.mcse(draws, method="mean"), name
+            assert abs(draws.std() - sd) < 4 * az.mcse(draws, method="sd"), name
+
+    return check

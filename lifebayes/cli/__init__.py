@@ -12,7 +12,7 @@ from lifebayes import __version__
 from lifebayes.errors import LifebayesError, LifebayesWarning
 
 # Each is a module here with a function called `command`.
-_COMMANDS = ("fit", "compare", "sensitivity", "datasets", "families", "stress-strength")
+_COMMANDS = ("fit", "compare", "sensitivity", "datasets", "families", "stress-strength", "study")
 
 
 def _version(show: bool) -> None:

@@ -1,5 +1,6 @@
 """``lifebayes fit``."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -75,22 +76,24 @@ def deliver(
     as_json: bool,
     report: Path | None,
     save: Path | None,
+    extra: Mapping[str, Any] | None = None,
 ) -> None:
-    """Write a fit's files, then print it with the `figures` asked for and every warning."""
+    """Write a fit's files, then print it with its `figures`, `extra` tables and warnings."""
     from lifebayes.inference.results import display
 
     with options.collected_warnings() as later:
         summary = result.summary(prob=prob, kind=kind)
         derived_kind = None if kind == "profile" else kind
-        derived = result.derive(*figures, prob=prob, kind=derived_kind) if figures else None
-    extra = [message for message in (*messages, *later) if message not in result.warnings]
-    result.warnings.extend(extra)
+        tables = dict(extra or {})
+        if figures:
+            tables = {"figures": result.derive(*figures, prob=prob, kind=derived_kind), **tables}
+    result.warnings.extend([m for m in (*messages, *later) if m not in result.warnings])
     if save is not None:
         result.save(save)
     if report is not None:
         result.report(report)
     if as_json:
-        more = {} if derived is None else {"figures": options.records(derived)}
+        more = {name: options.records(table) for name, table in tables.items()}
         options.print_json(display.as_dict(result, summary) | more)
     else:
-        print(display.as_text(result, summary) + ("" if derived is None else f"\n\n{derived!r}"))
+        print(display.as_text(result, summary), *map(repr, tables.values()), sep="\n\n")

@@ -52,7 +52,7 @@ def pairs(items: list[str] | None, flag: str, example: str) -> dict[str, str]:
     found: dict[str, str] = {}
     for item in items or []:
         name, equals, value = (part.strip() for part in item.partition("="))
-        if not (name and equals and value) or "(" in name:
+        if not (name and equals and value) or name.count("(") != name.count(")"):
             raise LifebayesError(f"Cannot read {flag} {item!r}. Write it like {flag} {example}.")
         if name in found:
             raise LifebayesError(f"{flag} gives {name} twice.")

@@ -70,7 +70,7 @@ class Coordinates:
         for name in spec.free:
             parameter, (low, high) = spec.variables[name], spec.priors[name].support
             floored = parameter.floor is not None and (low, high) == parameter.support
-            self.axes.append(Axis(name, low, high, spec.time**parameter.time_power, floored))
+            self.axes.append(Axis(name, low, high, spec.unit(name), floored))
         self.size = len(self.axes)
 
     def constrain(

@@ -1,5 +1,6 @@
 """The posterior by quadrature, with no sampling error: the referee for every other method."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -35,13 +36,22 @@ class ExactPosterior:
                 f"{size} ({', '.join(spec.free)}). Use method='nuts', fix a parameter, or give a "
                 "gamma prior to each α for which S = G**α."
             )
-        mode, others = laplace.mode, [m.point[self.open] for m in laplace.modes[1:]]
-        self.grid = Quadrature(
-            self._marginal if self.closed else self.target.posterior.value,
+        self.grid = self._integrate(step)
+        if not self.grid.resolved and len(self.open) == 2:  # a funnel suits one order only
+            self.open.reverse()
+            if (other := self._integrate(step)).resolved:
+                self.grid = other
+            else:
+                self.open.reverse()
+
+    def _integrate(self, step: float) -> Quadrature:
+        mode, *others = self.laplace.modes
+        return Quadrature(
+            self._marginal,
             mode.point[self.open],
             mode.covariance[self.open][:, self.open],
             step,
-            np.array(others) if others else None,
+            np.array([other.point[self.open] for other in others]) if others else None,
         )
 
     def _at_conditional_modes(self, points: Array) -> Array:
@@ -57,6 +67,8 @@ class ExactPosterior:
 
     def _marginal(self, points: Array) -> Array:
         """The joint density over the conditional density, at the conditional mode."""
+        if not self.closed:
+            return self.target.posterior.value(points if self.open[0] == 0 else points[..., ::-1])
         whole = self._at_conditional_modes(points.reshape(-1, len(self.open)))
         shapes = np.array([variable.shape for variable in self.closed.values()])
         conditional = np.sum(shapes * np.log(shapes) - shapes - special.gammaln(shapes))
@@ -112,6 +124,32 @@ class ExactPosterior:
         return ExactPosterior(self.laplace, step=1 / 32 if len(self.open) == 1 else 1 / 8)
 
 
+class _DrawnOnDemand(Mapping[str, Array]):
+    """Independent draws in the shape of chains. A summary needs none, so they are made late."""
+
+    def __init__(self, exact: ExactPosterior, settings: Settings) -> None:
+        self._exact, self._settings = exact, settings
+
+    @cached_property
+    def _chains(self) -> dict[str, Array]:
+        settings = self._settings
+        points = self._exact.sample(settings.total, settings.rng())
+        shaped = points.reshape(settings.chains, settings.draws, -1)
+        return self._exact.target.coordinates.to_values(shaped)
+
+    def __getitem__(self, name: str) -> Array:
+        return self._chains[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._chains)
+
+    def __len__(self) -> int:
+        return len(self._chains)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (self._chains,)
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class ExactFit(PosteriorFit):
     """Means and the parameters' intervals come from the nodes; the rest from the draws."""
@@ -132,6 +170,9 @@ class ExactFit(PosteriorFit):
     def _weighted(self) -> tuple[dict[str, Array], Array]:
         points, weights = self._exact.nodes
         return self._exact.target.coordinates.to_values(points), weights
+
+    def _one_point(self) -> dict[str, Array]:
+        return self._exact.target.coordinates.to_values(self._exact.laplace.mode.point[None])
 
     def _moments(self, function: Any) -> tuple[Array, Array]:
         """Infinite where the integrand has not begun to fall at the last nodes that count."""
@@ -169,9 +210,6 @@ def fit_exact(spec: FamilyModel, settings: Settings) -> ExactFit:
     """Integrate the posterior of `spec`, and draw from it for whatever needs draws."""
     laplace = approximate(spec)
     exact, target = ExactPosterior(laplace), laplace.target
-    points = exact.sample(settings.total, settings.rng()).reshape(
-        settings.chains, settings.draws, -1
-    )
     warnings = list(laplace.warnings)
     if not exact.grid.resolved:
         warnings.append(
@@ -185,7 +223,7 @@ def fit_exact(spec: FamilyModel, settings: Settings) -> ExactFit:
         _spec=spec,
         _settings=settings,
         warnings=warnings,
-        _chains=target.coordinates.to_values(points),
+        _chains=_DrawnOnDemand(exact, settings),
         _log_evidence=evidence,
     )
     vars(fit)["_exact"] = exact

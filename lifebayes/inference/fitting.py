@@ -98,13 +98,15 @@ def run(spec: LifeModel, settings: Settings) -> Fit:
     """Fit any model, keeping its warnings on the result without issuing them."""
     if settings.method not in METHODS:
         raise unknown("method", settings.method, METHODS)
+    allowed = spec.methods if isinstance(spec, FamilyModel) else ("nuts", "metropolis")
+    if allowed is not None and settings.method not in allowed:
+        raise LifebayesError(
+            f"The {spec.title} model is fitted by {' or '.join(map(repr, allowed))}, "
+            f"not {settings.method!r}."
+        )
     if isinstance(spec, FamilyModel):
         module, function = METHODS[settings.method]
         return getattr(import_module(f"lifebayes.inference.{module}"), function)(spec, settings)
-    if settings.method not in ("nuts", "metropolis"):
-        raise LifebayesError(
-            f"The {spec.title} model is fitted by 'nuts' or 'metropolis', not {settings.method!r}."
-        )
     from lifebayes.inference.pymc_sampling import fit_with_pymc
 
     return fit_with_pymc(spec, settings)

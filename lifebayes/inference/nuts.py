@@ -1,10 +1,10 @@
 """NUTS on a compiled density, by nutpie, in coordinates whitened by the Laplace approximation.
 
 Whitening is a change of variables and so cannot bias the result; where the approximation is poor
-it only costs efficiency. A run that fails its checks is repeated with more care.
+it only costs efficiency. A run that fails its checks is repeated with more care, in
+coordinates fitted to its own draws (see `warp`).
 """
 
-import contextlib
 import os
 from dataclasses import dataclass, replace
 from typing import Any
@@ -21,6 +21,8 @@ from lifebayes.inference.kernel.driver import driver
 from lifebayes.inference.laplace import Laplace, approximate
 from lifebayes.inference.results.posterior import PosteriorFit
 from lifebayes.inference.settings import Settings
+from lifebayes.inference.target import Target
+from lifebayes.inference.warp import Warp
 from lifebayes.models.family_model import FamilyModel
 
 
@@ -31,7 +33,12 @@ class _Effort:
     thin: int
 
 
-_EFFORTS = (_Effort(150, 0.8, 1), _Effort(500, 0.95, 2), _Effort(1500, 0.995, 5))
+_EFFORTS = (
+    _Effort(150, 0.8, 1),
+    _Effort(400, 0.95, 1),
+    _Effort(500, 0.95, 2),
+    _Effort(1500, 0.995, 4),
+)
 # ArviZ's name for each statistic, and nutpie's.
 _STATS = {
     "diverging": "diverging",
@@ -52,13 +59,15 @@ def fit_nuts(spec: FamilyModel, settings: Settings) -> PosteriorFit:
     chosen = {k: v for k in ("tune", "target_accept") if (v := getattr(settings, k)) is not None}
     if chosen:
         efforts = (replace(efforts[0], thin=1, **chosen),)
-    centre, factor = laplace.mode.point, laplace.mode.factor
+    pilot = None
     for attempt, effort in enumerate(efforts):
         rng = settings.rng(attempt)
-        starts = metropolis.starting_points(laplace, settings.chains, rng)
-        points, stats = _run(
-            laplace.target.posterior, centre, factor, starts, effort, settings, rng
-        )
+        if pilot is None:
+            mode, starts = laplace.mode, metropolis.starting_points(laplace, settings.chains, rng)
+            posterior = laplace.target.posterior
+            points, stats = _run(posterior, mode.point, mode.factor, starts, effort, settings, rng)
+        else:
+            points, stats = _run_warped(Warp(spec, pilot), effort, settings, rng)
         fit = PosteriorFit.from_points(laplace, settings, points, stats)
         check = fit._convergence
         enough = check.least_ess >= min(2 * LEAST_ESS, settings.total / 5)
@@ -66,10 +75,19 @@ def fit_nuts(spec: FamilyModel, settings: Settings) -> PosteriorFit:
             break
         if len(laplace.modes) > 1 and not chosen:
             return _jump_between_modes(laplace, settings)
-        flat = points.reshape(-1, centre.size)
-        with contextlib.suppress(np.linalg.LinAlgError):
-            centre, factor = flat.mean(axis=0), np.linalg.cholesky(np.atleast_2d(np.cov(flat.T)))
+        pilot = points.reshape(-1, points.shape[-1])
+    if check.divergences and laplace.target.size <= 2:
+        fit.warnings.append("With so few parameters, method='exact' needs no sampler at all.")
     return fit
+
+
+def _run_warped(
+    warp: Warp, effort: _Effort, settings: Settings, rng: np.random.Generator
+) -> tuple[Array, dict[str, Any]]:
+    typical = warp.pilot[np.argsort(np.abs(warp.pilot).max(axis=1))[: len(warp.pilot) // 2 + 1]]
+    starts, density = rng.choice(typical, settings.chains), Target(warp.spec, warp).posterior
+    z, stats = _run(density, np.zeros(warp.size), np.eye(warp.size), starts, effort, settings, rng)
+    return np.stack(warp.unwarp(list(np.moveaxis(z, -1, 0)))[0], axis=-1), stats
 
 
 def _jump_between_modes(laplace: Laplace, settings: Settings) -> PosteriorFit:

@@ -167,7 +167,7 @@ def _may_have_several_modes(target: Target) -> bool:
     """False for the common case: two parameters with no upper bounds and light-tailed priors."""
     spec = target.spec
     simple = ("lognormal", "gamma", "inverse-gamma", "normal", "flat")
-    return target.size > 2 or any(
+    return (target.size > 2 and not spec.has_one_mode) or any(
         spec.priors[axis.name].law not in simple
         or np.isfinite(axis.high)
         or axis.floored

@@ -1,4 +1,4 @@
-"""Integration of a smooth density in one or two dimensions, to about eight digits.
+"""Integration of a smooth density in one or two dimensions, to six digits or better.
 
 Each axis is the trapezoid rule in x, where u = centre + scale·sinh(a·x)/a: nodes are even near
 the mode and spread out geometrically in the tails, and the error falls exponentially as the step
@@ -22,8 +22,8 @@ type LogDensity = Callable[[Array], Array]
 _STRETCH = 0.4
 _NEGLIGIBLE = -27.0
 # The rule on every second node may differ by this; the full rule's error is about its square.
-_COARSE_ERROR = 3e-4
-_MOST_NODES = 1500
+_COARSE_ERROR = 1e-4
+_MOST_NODES = 800
 _FLOOR = -60.0
 _SCORES = np.linspace(-6, 6, 97)
 _SCORE_PROBABILITIES = special.ndtr(_SCORES)
@@ -46,7 +46,7 @@ class _Axis:
 
     def adapted(self, heights: Array, error: float, limits: tuple[bool, bool]) -> "_Axis":
         """A longer axis if the log `heights` are not negligible at an end, else a finer one."""
-        short = [heights[end] > _NEGLIGIBLE and not limits[end] for end in (0, -1)]
+        short = [bool(heights[end] > _NEGLIGIBLE) and not limits[end] for end in (0, -1)]
         if any(short):
             return replace(self, below=self.below + 2 * short[0], above=self.above + 2 * short[1])
         return replace(self, step=self.step / 2) if error > _COARSE_ERROR else self
@@ -90,7 +90,7 @@ class Quadrature:
         self._log_density, self._centre, self._covariance = log_density, centre, covariance
         self._scale = float(np.sqrt(covariance[0, 0]))
         self._options = (step, reach)
-        outer = inner = _Axis(step=step)
+        outer = inner = _Axis(step=step if centre.size > 1 else min(step, 1 / 8))
         if reach is not None and len(reach):
             gap = np.abs(np.linalg.solve(np.linalg.cholesky(covariance), (reach - centre).T)).max()
             length = 6 + int(np.arcsinh(_STRETCH * gap) / _STRETCH)
@@ -183,9 +183,14 @@ class Quadrature:
 
     def quantile(self, index: int, p: Array) -> Array:
         """Quantiles of the marginal of one coordinate."""
-        if index:
+        if index == 0:
+            return self._centre[0] + self._scale * _stretch(np.interp(p, *self._outer_cdf))
+        if self._swapped.resolved and abs(self._swapped.log_integral - self.log_integral) < 1e-6:
             return self._swapped.quantile(0, p)
-        return self._centre[0] + self._scale * _stretch(np.interp(p, *self._outer_cdf))
+        # A funnel is smooth in one order of integration only. A Fibonacci lattice through the
+        # sampling map gives its other marginal to about four digits.
+        lattice = (np.outer([1, 196_418], np.arange(317_811)) % 317_811 + 0.5) / 317_811
+        return np.quantile(self._map(lattice[0], special.ndtri(lattice[1]))[:, 1], p)
 
     @cached_property
     def _swapped(self) -> "Quadrature":
@@ -200,7 +205,10 @@ class Quadrature:
 
     def sample(self, size: int, rng: np.random.Generator) -> Array:
         """Independent draws of shape (size, coordinates), by inverting the interpolated CDFs."""
-        x = np.interp(rng.random(size), *self._outer_cdf)
+        return self._map(rng.random(size), rng.standard_normal(size))
+
+    def _map(self, uniform: Array, normal: Array) -> Array:
+        x = np.interp(uniform, *self._outer_cdf)
         first = self._centre[0] + self._scale * _stretch(x)
         if self._centre.size == 1:
             return first[:, None]
@@ -209,7 +217,7 @@ class Quadrature:
         table = np.array([np.interp(_SCORE_PROBABILITIES, c, fine) for c in _cdf(self._heights, 8)])
         table = _refine((self._ridge[0][:, None] + self._ridge[1][:, None] * table).T, 8)
         i, along = _cell((x + self._outer.below) * (8 / self._outer.step), table.shape[1])
-        j, across = _cell((rng.standard_normal(size) + 6) * 8, _SCORES.size)
+        j, across = _cell((normal + 6) * 8, _SCORES.size)
         flat, corner = table.ravel(), j * table.shape[1] + i
         low, high = (
             flat[k] + along * (flat[k + 1] - flat[k]) for k in (corner, corner + table.shape[1])
@@ -232,7 +240,9 @@ def _cdf(heights: Array, times: int) -> Array:
     """For each row of log densities on an even grid, the CDF on a grid `times` as fine."""
     heights = np.maximum(heights, -1e300)
     relative = np.maximum(heights - heights.max(axis=1, keepdims=True), _FLOOR)
-    density = np.exp(_refine(relative, times))
+    # Beside a cliff a polynomial overshoots; a true peak is never this far above its nodes.
+    ceiling = np.repeat(np.maximum(relative[:, :-1], relative[:, 1:]), times, axis=1) + 0.2
+    density = np.exp(np.minimum(_refine(relative, times), np.hstack([ceiling, relative[:, -1:]])))
     cdf = np.cumsum(density, axis=1) - 0.5 * (density + density[:, :1])
     return cdf / cdf[:, -1:]
 

@@ -17,6 +17,9 @@ _DISTANCES = 5.0 * 2.0 ** np.arange(7)
 _REAL_DISTANCES = 2.5 * 2.0 ** np.arange(4)
 # A density falling like 1/distance loses log(2) a doubling and just fails to integrate.
 _LEAST_DROP = 0.8
+# Towards a finite bound, a density that has fallen by exp(-100) is taken to have vanished: even
+# a plateau that low holds no mass within the range of a float.
+_VANISHED = -100.0
 
 
 def improper(target: Target, cause: str) -> LifebayesError:
@@ -57,7 +60,8 @@ def check_tails(target: Target, mode: Mode) -> list[str]:
 
 def _follow(target: Target, mode: Mode, index: int, direction: int) -> tuple[Array, Array | None]:
     """The log marginal density at each distance; None if it plainly vanishes."""
-    real = target.coordinates.axes[index].is_real
+    axis = target.coordinates.axes[index]
+    real, bounded = axis.is_real, np.isfinite(axis.high if direction > 0 else axis.low)
     distances = _REAL_DISTANCES if real else _DISTANCES
     heights: list[float] = []
     point, heading = mode.point, mode.covariance[index] / mode.covariance[index, index]
@@ -67,9 +71,9 @@ def _follow(target: Target, mode: Mode, index: int, direction: int) -> tuple[Arr
         starts = point + np.outer([1, 0.5, 0.1, 0], heading * move)
         starts[:, index] = point[index] + move
         best = profile(
-            target.posterior, starts[target.posterior.value(starts).argmax()], index, 1e-4
+            target.posterior, starts[target.posterior.value(starts).argmax()], index, 1e-2
         )
-        if best.value == -np.inf:
+        if best.value == -np.inf or (bounded and best.value < mode.value + _VANISHED):
             return distances, None
         heading, point = (best.point - point) / move, best.point
         heights.append((best.log_mass if best.converged else best.value) + real * distance)

@@ -12,7 +12,6 @@ from lifebayes.inference.kernel import Density, compiled_term, python_term
 from lifebayes.models import xp
 from lifebayes.models.family import Family
 from lifebayes.models.family_model import FamilyModel
-from lifebayes.models.likelihood import blocks
 from lifebayes.models.priors.custom import CustomPrior
 from lifebayes.models.symbolic import Expr, symbol
 
@@ -24,9 +23,9 @@ class Target:
     choice of coordinates.
     """
 
-    def __init__(self, spec: FamilyModel) -> None:
+    def __init__(self, spec: FamilyModel, coordinates: Coordinates | None = None) -> None:
         self.spec = spec
-        self.coordinates = Coordinates(spec)
+        self.coordinates = coordinates or Coordinates(spec)
         self.size = self.coordinates.size
         if not self.size:
             raise LifebayesError(
@@ -50,12 +49,10 @@ class Target:
         """The log-likelihood."""
         values, _, _, constants = self.trace()
         terms = []
-        for member, data in zip(self.spec.members(values), self.spec.samples.values(), strict=True):
-            rows = data.merged()
-            for block in blocks(type(member), rows):
-                expression = _traced_hook(member, block.hook, len(block.times))
-                weights = block.sign * rows.count[block.rows]
-                terms.append(compiled_term(expression, self.size, constants, weights, *block.times))
+        for member, hook, weights, times, covariates in self.spec.terms(values):
+            expression = _traced_hook(member, hook, len(times))
+            columns = (*times, *covariates)
+            terms.append(compiled_term(expression, self.size, constants, weights, *columns))
         return Density(self.size, terms)
 
     @cached_property
@@ -88,7 +85,7 @@ class Target:
         return sum(self.spec.priors[name].log_constant for name in self.spec.free)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Target, (self.spec,)
+        return Target, (self.spec, self.coordinates)
 
 
 def _traced_hook(member: Family, hook: str, n_times: int) -> Any:

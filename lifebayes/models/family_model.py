@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, Self
@@ -16,10 +16,12 @@ from lifebayes.censoring.data import LifeData
 from lifebayes.errors import LifebayesError
 from lifebayes.models import xp
 from lifebayes.models.family import Family
-from lifebayes.models.likelihood import check_support, row_log_likelihood
+from lifebayes.models.likelihood import blocks, check_support, row_log_likelihood
 from lifebayes.models.model import LifeModel
 from lifebayes.models.parameter import Parameter
 from lifebayes.models.priors import Prior, default_prior, typical_time
+
+type LikelihoodTerm = tuple[Family, str, Array, tuple[Array, ...], tuple[Array, ...]]
 
 _B_LIFE = re.compile(r"[bB](\d{1,2}(?:\.\d+)?)")
 
@@ -50,6 +52,31 @@ class FamilyModel(LifeModel):
 
     def default_priors(self) -> Mapping[str, Prior]:
         return {name: default_prior(p, self.time) for name, p in self.variables.items()}
+
+    def terms(self, values: Mapping[str, Any]) -> Iterator[LikelihoodTerm]:
+        """The likelihood as (distribution, hook, weights, times, covariates), for compiling.
+
+        The distribution may hold the symbols of covariate columns, which are numbered after the
+        times: with one time ``t0`` they are ``t1``, ``t2`` ...
+        """
+        for member, data in zip(self.members(values), self.samples.values(), strict=True):
+            rows = data.merged()
+            for block in blocks(type(member), rows):
+                yield member, block.hook, block.sign * rows.count[block.rows], block.times, ()
+
+    def unit(self, name: str) -> float:
+        """The size of a variable that counts as 1 in a search."""
+        return self.time ** self.variables[name].time_power
+
+    @property
+    def has_one_mode(self) -> bool:
+        """True where one search is enough although there are over two variables."""
+        return False
+
+    @property
+    def methods(self) -> tuple[str, ...] | None:
+        """The methods that apply, if `members` and `samples` are not the whole likelihood."""
+        return None
 
     def floor(self, name: str, values: Mapping[str, Any]) -> Any:
         """The lower bound that the other variables put on one whose `Parameter` has a floor."""

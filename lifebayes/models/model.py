@@ -87,6 +87,10 @@ class LifeModel(ABC):
         scheme = [] if self.data.scheme is None else [repr(self.data.scheme)]
         return [self.data.describe() + unit, *scheme]
 
+    def details(self) -> dict[str, Any]:
+        """Plain values that are added to, or replace, those of a fit's `to_dict`."""
+        return {}
+
     def with_priors(self, priors: Mapping[str, Any]) -> Self:
         """The same model with some priors replaced."""
         return replace(self, priors={**self.priors, **priors})

@@ -71,7 +71,7 @@ def observe(name: str, dist: Family, data: LifeData) -> Any:
             observed = to_pymc(failed, name, observed=times.astype(int) if dist.discrete else times)
         else:
             total += pt.sum(count * block_terms(dist, block))
-    valid = pt.all([pt.all(condition) for condition in validity(dist)])
+    valid = pt.all([pt.all(np.asarray(c) if c is True else c) for c in validity(dist)])
     potential = pm.Potential(f"{name}_censored", xp.where(valid, total, -np.inf))
     potential.tag.lifebayes = (dist, data)
     return observed

@@ -23,10 +23,8 @@ class NormalFit(Fit):
     def _target(self) -> Target:
         return Target(self._spec)
 
-    @cached_property
-    def _names(self) -> list[str]:
-        values = self._target.coordinates.to_values(self._point[None])
-        return [*self._spec.free, *self._spec.derived(values)]
+    def _one_point(self) -> dict[str, Array]:
+        return self._target.coordinates.to_values(self._point[None])
 
     @cached_property
     def _draws(self) -> dict[str, Array]:

@@ -150,8 +150,11 @@ class Fit(ABC):
     @cached_property
     def _names(self) -> list[str]:
         """The rows of the summary."""
-        first = {name: values[:1] for name, values in self._draws.items()}
-        return [*self._spec.free, *self._spec.derived(first)]
+        return [*self._spec.free, *self._spec.derived(self._one_point())]
+
+    def _one_point(self) -> dict[str, Array]:
+        """Any valid values of the variables, as a batch of one."""
+        return {name: values[:1] for name, values in self._draws.items()}
 
     def _stack_variables(self, values: Draws) -> Array:
         return np.stack([values[name] for name in self._names])
@@ -166,7 +169,7 @@ class Fit(ABC):
 
     def at(self, **covariates: Any) -> Self:
         """The fit for a unit with these covariates: ``fit.at(volts=24).quantile(0.1)``."""
-        self._spec.distribution({k: v[:1] for k, v in self._draws.items()}, **covariates)
+        self._spec.distribution(self._one_point(), **covariates)
         view = copy.copy(self)
         vars(view)["_at"] = covariates
         return view

@@ -25,6 +25,8 @@ def number(value: Any) -> str:
         return str(value)
     if math.isnan(value):
         return "-"
+    if 1e-12 < 1 - value < 1e-3:  # a reliability: its nines are the point
+        return f"{value:.{1 - math.floor(math.log10(1 - value))}f}"
     return f"{value:,.0f}" if 999.95 <= abs(value) < 1e9 else f"{value:#.4g}"
 
 
@@ -138,6 +140,7 @@ def as_dict(fit: Fit, table: pd.DataFrame) -> dict[str, Any]:
             name: {column: plain(row.get(column)) for column in _JSON_COLUMNS}
             for name, row in table.iterrows()
         },
+        **fit._spec.details(),
     }
 
 

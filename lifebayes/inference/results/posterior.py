@@ -113,9 +113,11 @@ class PosteriorFit(Fit):
         attrs = {"inference_library": "lifebayes", "inference_library_version": __version__}
 
         def group(variables: Mapping[str, Any]) -> xr.Dataset:
+            # A DataTree keeps the slash for groups, so a name gets the division sign instead.
+            renamed = {name.replace("/", "∕"): v for name, v in variables.items()}
             arrays = {
                 name: ([*coords, *(f"{name}_dim_{i}" for i in range(v.ndim - 2))], v)
-                for name, v in variables.items()
+                for name, v in renamed.items()
             }
             return xr.Dataset(arrays, coords, attrs)
 

@@ -28,7 +28,7 @@ def save(fit: Fit, path: str | PathLike[str]) -> None:
     own = {f"array_{i}": array for i, array in enumerate(arrays)} | {"document": document}
     groups = {}
     if isinstance(fit, PosteriorFit):
-        groups = {name: _storable(node.to_dataset()) for name, node in fit.idata.children.items()}
+        groups = {name: node.to_dataset() for name, node in fit.idata.children.items()}
     groups[_GROUP] = xr.Dataset(
         {name: ([f"{name}_{i}" for i in range(array.ndim)], array) for name, array in own.items()},
         attrs={
@@ -46,12 +46,6 @@ def save(fit: Fit, path: str | PathLike[str]) -> None:
     }
     with atomic(path) as draft:
         xr.DataTree.from_dict(groups).to_netcdf(draft, engine="h5netcdf", encoding=encoding)
-
-
-def _storable(group: xr.Dataset) -> xr.Dataset:
-    """NetCDF keeps the slash for groups, so ArviZ's copy of a name has the division sign."""
-    names = [str(name) for name in (*group.variables, *group.dims)]
-    return group.rename({name: name.replace("/", "∕") for name in names if "/" in name})
 
 
 def _digest(arrays: list[NDArray[Any]]) -> str:

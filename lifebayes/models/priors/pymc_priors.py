@@ -9,6 +9,7 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pymc.distributions import transforms
+from pymc.distributions.shape_utils import change_dist_size
 from pymc.distributions.truncated import TruncatedRV
 from pytensor.compile.mode import Mode
 from pytensor.graph.traversal import ancestors
@@ -81,7 +82,9 @@ def from_pymc(dist: Any) -> Prior:
         bounds=_support(dist),
         density=lambda values: function(np.ravel(values)).reshape(np.shape(values)),
         tensor_density=lambda value: pm.logp(dist, value),
-        draw=lambda size, rng: pm.draw(dist, size, random_seed=rng),
+        draw=lambda size, rng: pm.draw(
+            change_dist_size(dist, (size,)), random_seed=rng, mode=INTERPRET
+        ),
     )
 
 
