@@ -12,7 +12,16 @@ from lifebayes import __version__
 from lifebayes.errors import LifebayesError, LifebayesWarning
 
 # Each is a module here with a function called `command`.
-_COMMANDS = ("fit", "compare", "sensitivity", "datasets", "families", "stress-strength", "study")
+_COMMANDS = (
+    "fit",
+    "regress",
+    "compare",
+    "sensitivity",
+    "datasets",
+    "families",
+    "stress-strength",
+    "study",
+)
 
 
 def _version(show: bool) -> None:

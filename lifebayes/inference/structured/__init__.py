@@ -1,1 +1,39 @@
-"""Regression, mixtures, competing risks and other models with structure."""
+"""Regression, mixtures, competing risks and other models with structure.
+
+Each function returns the same kind of `Fit` as `lb.fit`, and each model has a simulator.
+Importing this package defines every model class, which `lb.load` relies on.
+"""
+
+from lifebayes.inference.structured.covariates import (
+    acceleration_factor,
+    group_effects,
+    partially_accelerated,
+    regression,
+)
+from lifebayes.inference.structured.failure_modes import (
+    competing_risks,
+    cumulative_incidence,
+    mixture,
+    mode_probabilities,
+)
+from lifebayes.models.structured.simulate import (
+    simulate_competing_risks,
+    simulate_mixture,
+    simulate_partially_accelerated,
+    simulate_regression,
+)
+
+__all__ = [
+    "acceleration_factor",
+    "competing_risks",
+    "cumulative_incidence",
+    "group_effects",
+    "mixture",
+    "mode_probabilities",
+    "partially_accelerated",
+    "regression",
+    "simulate_competing_risks",
+    "simulate_mixture",
+    "simulate_partially_accelerated",
+    "simulate_regression",
+]

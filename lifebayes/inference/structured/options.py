@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, TypedDict
 
 from lifebayes._types import Seed
-from lifebayes.errors import unknown
+from lifebayes.errors import LifebayesError, unknown
 from lifebayes.inference.fitting import announced, run
 from lifebayes.inference.results.base import Fit
 from lifebayes.inference.settings import Settings, seed_number
@@ -38,3 +38,11 @@ def fitted(spec: LifeModel, method: str, seed: Seed, options: Mapping[str, Any])
     if hasattr(spec, "cautions"):
         fit.warnings[:0] = spec.cautions(fit._draws)
     return announced(fit)
+
+
+def model_of[M: LifeModel](fit: Fit, kind: type[M], source: str) -> M:
+    """The model of `fit`, which must be of this `kind`. `source` says how to get such a fit."""
+    if not (isinstance(fit, Fit) and isinstance(fit._spec, kind)):
+        given = f"a {fit.family} fit" if isinstance(fit, Fit) else type(fit).__name__
+        raise LifebayesError(f"This needs a fit from {source}, not {given}.")
+    return fit._spec

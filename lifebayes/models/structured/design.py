@@ -171,7 +171,7 @@ class Design:
             )
         if len(names) > _MOST_COLUMNS:
             raise LifebayesError(
-                f"The formula {formula!r} makes {len(names):,} columns; the most is {_MOST_COLUMNS}."
+                f"The formula {formula!r} makes {len(names):,} columns, over {_MOST_COLUMNS}."
             )
         return [
             [(int(i), int(level) if level else None) for i, level in _PART.findall(name)]

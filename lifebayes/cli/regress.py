@@ -1,0 +1,93 @@
+"""``lifebayes regress``."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from lifebayes.cli import options
+from lifebayes.cli.fit import check_outputs, deliver
+from lifebayes.cli.read_options import with_read_options
+from lifebayes.errors import LifebayesError
+
+
+@with_read_options
+def command(
+    source: options.Source,
+    family: options.FamilyName,
+    formula: Annotated[
+        str, typer.Option(help='The covariates, such as "arrhenius(temp, celsius) + supplier".')
+    ],
+    read_options: dict[str, Any],
+    form: Annotated[
+        str, typer.Option(help="aft (accelerated failure time) or ph (proportional hazards).")
+    ] = "aft",
+    group: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="Labels that each get a random effect.")
+    ] = None,
+    at: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN=VALUE", help="The unit that the figures are for."),
+    ] = None,
+    figure: Annotated[
+        list[str] | None,
+        typer.Option(help='Such as "R(500)" or mean_life; b10 and b50 by default with --at.'),
+    ] = None,
+    method: Annotated[str, typer.Option(help="nuts, metropolis or mle.")] = "nuts",
+    prior: options.Priors = None,
+    prob: options.Prob = 0.95,
+    kind: Annotated[
+        str | None, typer.Option(help="Intervals: equal-tailed or hpd; for mle, wald or profile.")
+    ] = None,
+    draws: Annotated[int, typer.Option(help="Draws kept from each chain.")] = 1000,
+    chains: Annotated[int, typer.Option(help="The number of chains.")] = 4,
+    tune: Annotated[int | None, typer.Option(help="Tuning steps; automatic by default.")] = None,
+    target_accept: Annotated[float | None, typer.Option(help="NUTS's acceptance rate.")] = None,
+    seed: options.SeedNumber = None,
+    as_json: options.Json = False,
+    report: Annotated[Path | None, typer.Option(help="Write an HTML report here.")] = None,
+    save: Annotated[Path | None, typer.Option(help="Save the fit here, as NetCDF.")] = None,
+) -> None:
+    """Fit lives that depend on covariates, and predict at new ones."""
+    from lifebayes.inference.structured import regression
+    from lifebayes.models.structured.formula import parse_formula
+
+    check_outputs(source, report, save)
+    unit = _unit(at)
+    used = [name for factor in parse_formula(formula).factors for name in factor.columns]
+    with options.collected_warnings() as messages:
+        result = regression(
+            options.observed(source, None, _keeping(read_options, [*used, *filter(None, [group])])),
+            family,
+            formula,
+            form=form,
+            group=group,
+            priors=options.parse_priors(prior),
+            method=method,
+            seed=seed,
+            draws=draws,
+            chains=chains,
+            tune=tune,
+            target_accept=target_accept,
+        ).at(**unit)
+    figures = figure or (["b10", "b50"] if unit else None)
+    deliver(result, messages, figures, prob, kind, as_json, report, save)
+
+
+def _keeping(read_options: dict[str, Any], columns: list[str]) -> dict[str, Any]:
+    """The reader's options, with the model's own columns kept from being given another role."""
+    named = read_options["covariates"].split(",") if "covariates" in read_options else []
+    return read_options | {"covariates": list(dict.fromkeys([*named, *columns]))}
+
+
+def _unit(items: list[str] | None) -> dict[str, Any]:
+    """The ``--at`` options. A value stays text, which the design reads as its column needs."""
+    unit: dict[str, Any] = {}
+    for item in items or []:
+        name, _, value = (part.strip() for part in item.rpartition("="))
+        if not (name and value) or name in unit:
+            raise LifebayesError(
+                f"Cannot read --at {item!r}. Give each column once, as --at volts=24."
+            )
+        unit[name.strip("`")] = {"true": True, "false": False}.get(value.lower(), value)
+    return unit

@@ -1,0 +1,176 @@
+"""Regression and accelerated tests."""
+
+from collections.abc import Mapping
+from typing import Any, Unpack
+
+import pandas as pd
+
+from lifebayes._types import Array, Draws, Seed
+from lifebayes.censoring.data import LifeData, as_life_data
+from lifebayes.inference.results.base import Fit
+from lifebayes.inference.settings import probability
+from lifebayes.inference.structured.options import SamplerOptions, fitted, model_of
+from lifebayes.models.families import get_family
+from lifebayes.models.family import Family
+from lifebayes.models.model import LifeModel
+from lifebayes.models.structured.partially_accelerated import STRESSED, PartiallyAccelerated
+from lifebayes.models.structured.regression import EFFECTS, GroupedRegression, Regression
+
+
+def regression(
+    data: LifeData,
+    family: str | type[Family],
+    formula: str,
+    *,
+    form: str = "aft",
+    group: str | None = None,
+    priors: Mapping[str, Any] | None = None,
+    method: str = "nuts",
+    seed: Seed = None,
+    **options: Unpack[SamplerOptions],
+) -> Fit:
+    """Fit lives that depend on covariates.
+
+    With η = (x − x̄)′β, the accelerated failure time form is S(t | x) = S₀(t·exp(−η)), and the
+    proportional hazards form is S(t | x) = S₀(t)**exp(η). S₀ is a member of `family`: the life of
+    the *reference unit*, which has the mean x̄ of each column. Coefficients are in the covariates'
+    own units. ``fit.at(volts=24)`` predicts for any other unit.
+
+    Parameters
+    ----------
+    data : LifeData
+        With `covariates`, as `lb.read` keeps them.
+    family : str or Family subclass
+        Any continuous family.
+    formula : str
+        Such as ``"arrhenius(temp, celsius) + inverse_power(volts) + supplier"``. It takes column
+        names (in back quotes if they have spaces or marks), the operators ``+ - : * /`` and the
+        functions log, log10, log2, exp, sqrt, abs, I, center, scale, C, arrhenius (whose
+        coefficient is an activation energy in eV) and inverse_power. It is never run as code.
+    form : {"aft", "ph"}
+    group : str, optional
+        A column of labels, such as batches, each of which adds a normal effect to η.
+    priors : dict, optional
+        As in `lb.fit`, by the names in the summary. The defaults do not depend on the units of
+        time or of the covariates.
+    method : {"nuts", "metropolis", "mle"}
+        There is no MLE with `group`.
+    seed : int, optional
+    **options
+        `draws`, `chains`, `tune`, `target_accept` and `progress`, as in `lb.fit`.
+
+    Returns
+    -------
+    Fit
+        In the "aft" form it also has ``intercept``, the log time scale where every column is 0.
+
+    Examples
+    --------
+    >>> import lifebayes as lb
+    >>> data = lb.LifeData([90, 110, 20, 30], covariates={"volts": [10, 10, 20, 20]})
+    >>> fit = lb.structured.regression(data, "exponential", "inverse_power(volts)", method="mle")
+    >>> round(float(fit.summary().loc["inverse_power(volts)", "estimate"]), 6)
+    2.0
+    >>> round(float(fit.at(volts=5).mean_life()["estimate"].iloc[0]), 3)
+    400.0
+    """
+    fields: dict[str, Any] = {
+        "data": as_life_data(data),
+        "family": get_family(family),
+        "formula": formula,
+        "form": form,
+        "priors": priors or {},
+    }
+    spec = Regression(**fields) if group is None else GroupedRegression(**fields, group=group)
+    return fitted(spec, method, seed, options)
+
+
+def partially_accelerated(
+    data: LifeData | tuple[LifeData, LifeData],
+    family: str | type[Family],
+    *,
+    stressed: str = STRESSED,
+    priors: Mapping[str, Any] | None = None,
+    method: str = "nuts",
+    seed: Seed = None,
+    **options: Unpack[SamplerOptions],
+) -> Fit:
+    """Fit a constant-stress partially accelerated test.
+
+    A unit whose life in use would be T lasts T/K under stress, so that its density is K·f(K·t)
+    and its survival S(K·t). K is called ``acceleration``. The family's parameters and the fit's
+    predictions are for use; ``fit.at(stressed=True)`` predicts under stress.
+
+    Parameters
+    ----------
+    data : LifeData, or a pair of them
+        One data set with the column `stressed`, or the samples (in use, under stress).
+    family : str or Family subclass
+    stressed : str
+        The covariate that is 1 or True under stress, and 0 or False in use.
+    priors, method, seed, **options
+        As in `lb.fit`, with any of its methods.
+
+    Examples
+    --------
+    >>> import lifebayes as lb
+    >>> use = lb.censoring.TypeI(n=4, t=100).observe([40, 60])
+    >>> fit = lb.structured.partially_accelerated(
+    ...     (use, lb.LifeData([10, 30, 50])), "exponential", method="mle"
+    ... )
+    >>> fit.summary()["estimate"].round(4).to_dict()
+    {'scale': 150.0, 'acceleration': 5.0}
+    """
+    fields: dict[str, Any] = {"family": get_family(family), "priors": priors or {}}
+    if isinstance(data, tuple | list) and len(data) == 2:
+        spec = PartiallyAccelerated.of_pair(*map(as_life_data, data), **fields)
+    else:
+        spec = PartiallyAccelerated(data=as_life_data(data), stressed=stressed, **fields)
+    return fitted(spec, method, seed, options)
+
+
+def acceleration_factor(
+    fit: Fit,
+    use: Mapping[str, Any],
+    stress: Mapping[str, Any],
+    *,
+    p: float = 0.5,
+    prob: float = 0.95,
+    kind: str | None = None,
+) -> pd.DataFrame:
+    """How many times longer a unit lasts at the covariates `use` than at `stress`.
+
+    It is the ratio of the `p` quantiles of life, which in the "aft" form is the same for every
+    `p`. `prob` and `kind` are as in `Fit.summary`.
+
+    Examples
+    --------
+    >>> import lifebayes as lb
+    >>> data = lb.LifeData([90, 110, 20, 30], covariates={"volts": [10, 10, 20, 20]})
+    >>> fit = lb.structured.regression(data, "exponential", "inverse_power(volts)", method="mle")
+    >>> table = lb.structured.acceleration_factor(fit, use={"volts": 5}, stress={"volts": 20})
+    >>> round(float(table["estimate"].iloc[0]), 4)
+    16.0
+    """
+    spec = model_of(fit, LifeModel, "lb.structured.regression")  # type: ignore[type-abstract]
+    p = probability("p", p)
+
+    def ratio(values: Draws) -> Array:
+        slow, fast = (spec.distribution(values, **at).quantile(p) for at in (use, stress))
+        return (slow / fast)[None]
+
+    return fit._report([(ratio, "log")], pd.Index(["acceleration"], name="figure"), prob, kind)
+
+
+def group_effects(fit: Fit, *, prob: float = 0.95, kind: str | None = None) -> pd.DataFrame:
+    """Each group's effect on the log life (or the log hazard), from a `regression` with `group`.
+
+    Examples
+    --------
+    >>> import lifebayes as lb
+    >>> fit = lb.structured.regression(data, "weibull", "volts", group="batch")  # doctest: +SKIP
+    >>> lb.structured.group_effects(fit)  # doctest: +SKIP
+    """
+    spec = model_of(fit, GroupedRegression, "lb.structured.regression with group=")
+    index = pd.Index(spec.groups, name=spec.group)
+    return fit._report([(lambda values: values[EFFECTS].T, "identity")], index, prob, kind)
