@@ -1,1 +1,51 @@
-"""What is decided: stress-strength, systems, test plans, ageing and information."""
+"""From a fit to a decision: systems, test plans, ageing and information.
+
+Wherever a calculation takes a distribution it also takes a fit, and then gives the posterior of
+the answer.
+"""
+
+from lifebayes.reliability.acceptance import AcceptancePlan, acceptance_plan
+from lifebayes.reliability.ageing_classes import ageing
+from lifebayes.reliability.entropies import entropy, inaccuracy
+from lifebayes.reliability.improvement import compare_improvements
+from lifebayes.reliability.information import (
+    exponential_information,
+    normal_information,
+    optimal_allocation,
+    order_statistic_information,
+)
+from lifebayes.reliability.lorenz import inequality, inequality_curve, lorenz_order
+from lifebayes.reliability.missions import StandbyMission, cheapest_standby, standby_mission
+from lifebayes.reliability.planning import PlanComparison, plan_test
+from lifebayes.reliability.quantile_curves import quantile_curve, total_time_on_test
+from lifebayes.reliability.ranks import failure_order
+from lifebayes.reliability.systems import System, k_out_of_n, parallel, series, standby
+
+__all__ = [
+    "AcceptancePlan",
+    "PlanComparison",
+    "StandbyMission",
+    "System",
+    "acceptance_plan",
+    "ageing",
+    "cheapest_standby",
+    "compare_improvements",
+    "entropy",
+    "exponential_information",
+    "failure_order",
+    "inaccuracy",
+    "inequality",
+    "inequality_curve",
+    "k_out_of_n",
+    "lorenz_order",
+    "normal_information",
+    "optimal_allocation",
+    "order_statistic_information",
+    "parallel",
+    "plan_test",
+    "quantile_curve",
+    "series",
+    "standby",
+    "standby_mission",
+    "total_time_on_test",
+]

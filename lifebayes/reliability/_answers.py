@@ -1,0 +1,83 @@
+"""The tables that the calculations return, and checks of the arguments that index them."""
+
+from collections.abc import Iterable
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from lifebayes._types import Array
+from lifebayes.censoring import _validation
+from lifebayes.errors import LifebayesError
+from lifebayes.inference.results import display
+from lifebayes.inference.results.base import report_layer
+
+
+class Answer(display.Table):
+    """A DataFrame that prints with the ``title`` and ``notes`` in its ``attrs``."""
+
+    @classmethod
+    def of(cls, table: pd.DataFrame, title: str, notes: Iterable[str] = (), **attrs: Any) -> Self:
+        answer = cls(table)
+        answer.attrs.update(title=title, notes=list(notes), **attrs)
+        return answer
+
+    def __repr__(self) -> str:
+        title, notes = self.attrs.get("title", ""), self.attrs.get("notes", [])
+        if self._is_long:
+            return "\n\n".join([title, super().__repr__(), *notes])
+        return display.text_block([title], self, notes)
+
+    def _repr_html_(self) -> str | None:
+        title, notes = self.attrs.get("title", ""), self.attrs.get("notes", [])
+        return (
+            display.html_block([title], self, notes) if len(self) <= 200 else super()._repr_html_()
+        )
+
+
+class Curve(Answer):
+    """A function of the index. ``attrs`` also has its ``xlabel``, and asks for a ``diagonal``."""
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the curve with its interval. `lb.plots.curve` overlays several."""
+        return report_layer("plots").curve(self, ax=ax)
+
+
+def as_curve(answer: Answer, xlabel: str, diagonal: bool = False) -> Curve:
+    """`answer` with what its plot needs."""
+    return Curve.of(answer, **answer.attrs, xlabel=xlabel, diagonal=diagonal)
+
+
+def column(values: ArrayLike, name: str, *, zero: bool = True) -> Array:
+    """One or more finite numbers that are positive, or may also be `zero`."""
+    numbers = _validation.numbers(values, name)
+    if not numbers.size:
+        raise LifebayesError(f"Give at least one value of {name}.")
+    bad = ~np.isfinite(numbers) | (numbers < 0 if zero else numbers <= 0)
+    if bad.any():
+        wanted = "zero or more" if zero else "positive"
+        raise LifebayesError(f"{name} must be {wanted} and finite, not {numbers[bad][0]:g}.")
+    return numbers
+
+
+def amount(value: Any, name: str, *, zero: bool = False) -> float:
+    """One finite number that is positive, or may also be `zero`."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise LifebayesError(f"{name} must be one number, not {value!r}.")
+    return float(column(float(value), name, zero=zero)[0])
+
+
+def shares(values: ArrayLike | None, name: str, *, ends: bool) -> Array:
+    """Shares of the population, a grid by default; 0 and 1 only if `ends` allows them."""
+    if values is None:
+        return (np.arange(101) if ends else np.arange(1, 100)) / 100
+    numbers = column(values, name)
+    bad = (numbers > 1) | (np.isin(numbers, (0, 1)) & (not ends))
+    if bad.any():
+        raise LifebayesError(
+            f"{name} is a share of the units, so it must lie {'' if ends else 'strictly '}between "
+            f"0 and 1 (0.1 for 10%), not {numbers[bad][0]:g}."
+        )
+    return numbers
