@@ -1,0 +1,139 @@
+"""What the Lindley and Tierney-Kadane fits share: means of smooth functions, and a check on them.
+
+The check is a Gauss-Hermite rule about the posterior mode. It takes a few hundred evaluations of
+the density, and so works where the exact posterior is out of reach.
+"""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from functools import cache, cached_property
+from itertools import product
+from typing import ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from lifebayes._types import Array
+from lifebayes.errors import warn
+from lifebayes.inference.comparison.normal_approximation import NormalFit
+from lifebayes.inference.laplace import Laplace
+from lifebayes.inference.results.base import Function
+from lifebayes.inference.results.quantities import Link
+
+# An approximation has broken down if its mean is off by this many posterior standard deviations,
+# or its standard deviation by this factor.
+MOST_ERROR = 0.2
+_MOST_FACTOR = 4 / 3
+_NODES_PER_AXIS = {1: 31, 2: 17, 3: 9, 4: 6, 5: 4}
+
+
+@cache
+def _hermite(size: int) -> tuple[Array, Array]:
+    """Nodes, and log weights for an integrand that has not been divided by the normal density."""
+    nodes, weights = special.roots_hermitenorm(_NODES_PER_AXIS.get(size, 3))
+    which = np.array(list(product(range(nodes.size), repeat=size)))
+    return nodes[which], (np.log(weights) + nodes**2 / 2)[which].sum(axis=1)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class ExpansionFit(NormalFit):
+    """Posterior means and standard deviations, but no intervals.
+
+    `_point` and `_factor` are the Laplace approximation at the posterior mode.
+    """
+
+    _title: ClassVar[str]
+
+    @abstractmethod
+    def _moments(self, function: Function) -> tuple[Array, Array]:
+        """The mean and standard deviation of each figure; NaN where the method gives none."""
+
+    @abstractmethod
+    def _log_mean_exp(self, function: Function) -> Array:
+        """log E[exp(figure)] for each figure."""
+
+    def _linear_mean(self, function: Function) -> Array:
+        """The means, in a form that holds for figures that pass through 0."""
+        return self._moments(function)[0]
+
+    def _how(self) -> str:
+        return f"posterior means by {self._title}, which gives no intervals"
+
+    def _describe(self, function: Function, link: Link, prob: float, kind: str) -> list[Array]:
+        with np.errstate(all="ignore"):
+            mean, sd = self._moments(function)
+        return [mean, sd, *np.full((3, mean.size), np.nan)]
+
+    @cached_property
+    def _variable_columns(self) -> list[Array]:
+        return self._describe(self._stack_variables, "identity", 0.95, "")
+
+    def _describe_variables(self, prob: float, kind: str) -> list[Array]:
+        return [column.copy() for column in self._variable_columns]
+
+    def _frame(self, columns: list[Array], index: pd.Index, prob: float, kind: str) -> pd.DataFrame:
+        table = super()._frame(columns, index, prob, kind)
+        table["interval"] = "none"
+        return table
+
+    def _report(
+        self, parts: list[tuple[Function, Link]], index: pd.Index, prob: float, kind: str | None
+    ) -> pd.DataFrame:
+        table = super()._report(parts, index, prob, kind)
+        values = np.concatenate([function(self._rough[0]) for function, _ in parts])
+        labels = [k if isinstance(k, str) else f"{index.name} = {k:g}" for k in index]
+        for message in self._doubts(labels, values, *table[["estimate", "sd"]].to_numpy().T):
+            warn(message)
+        return table
+
+    @cached_property
+    def _rough(self) -> tuple[dict[str, Array], Array]:
+        """The variables at the nodes of the check, and weights that sum to 1."""
+        nodes, log_weights = _hermite(self._point.size)
+        points = self._point + nodes @ self._factor.T
+        weights = special.softmax(self._target.posterior.value(points) + log_weights)
+        keep = weights > 1e-10
+        return self._target.coordinates.to_values(points[keep]), weights[keep] / weights[keep].sum()
+
+    def _broken(self, what: str, detail: str) -> str:
+        title = self._title[0].upper() + self._title[1:]
+        return f"{title} has broken down for {what}: {detail}. Use method='exact' or 'nuts'."
+
+    def _doubts(self, labels: list[str], values: Array, mean: Array, sd: Array) -> list[str]:
+        """A sentence if some means or sds disagree with the figures' `values` at the nodes."""
+        weights = self._rough[1]
+        with np.errstate(all="ignore"):
+            centre = values @ weights
+            spread = np.sqrt((values - centre[:, None]) ** 2 @ weights)
+            error, ratio = np.abs(mean - centre) / spread, sd / spread
+            settled = spread <= 1e-9 * np.abs(centre)  # the figure is known, up to rounding
+            bad = ~(
+                settled | ((error <= MOST_ERROR) & (np.abs(np.log(ratio)) < np.log(_MOST_FACTOR)))
+            )
+        if not bad.any():
+            return []
+        worst = np.where(bad, np.nan_to_num(error, nan=np.inf), -1).argmax()
+        if not np.isfinite(centre[worst]):
+            detail = "it is not finite for some plausible parameters"
+        elif not np.isfinite(mean[worst]):
+            detail = "it gives no mean"
+        else:
+            own = f"sd {sd[worst]:.3g}" if np.isfinite(sd[worst]) else "no valid variance"
+            detail = (
+                f"it gives the mean {mean[worst]:.4g} and {own}, where a rough integral gives "
+                f"{centre[worst]:.4g} and {spread[worst]:.3g}"
+            )
+        others = [label for i, label in enumerate(labels) if bad[i] and i != worst]
+        also = f" (and for {', '.join(others[:3])}{' and others' * (len(others) > 3)})"
+        return [self._broken(labels[worst] + (also if others else ""), detail)]
+
+    def _checked(self, laplace: Laplace) -> Self:
+        """The new fit, with a warning if its parameters' moments are not to be trusted."""
+        vars(self)["_target"] = laplace.target
+        if len(laplace.modes) > 1 or not laplace.mode.is_peak:
+            self.warnings.append(self._broken("this posterior", "it does not have a single peak"))
+        else:
+            values = self._stack_variables(self._rough[0])
+            self.warnings.extend(self._doubts(self._names, values, *self._variable_columns[:2]))
+        return self
