@@ -54,7 +54,8 @@ class Convergence:
         if self.divergences:
             found.append(
                 f"The sampler had {plural(self.divergences, 'divergence')}, so it may have missed "
-                "part of the posterior. Try target_accept=0.99, tighter priors or a simpler model."
+                "part of the posterior. Try tighter priors, a simpler model, target_accept=0.99 "
+                "if you set a lower one, or method='exact' if there are only two parameters."
             )
         if names := self.unmixed:
             worst = np.max([self.r_hat[name] for name in names])

@@ -76,8 +76,6 @@ def fit_nuts(spec: FamilyModel, settings: Settings) -> PosteriorFit:
         if len(laplace.modes) > 1 and not chosen:
             return _jump_between_modes(laplace, settings)
         pilot = points.reshape(-1, points.shape[-1])
-    if check.divergences and laplace.target.size <= 2:
-        fit.warnings.append("With so few parameters, method='exact' needs no sampler at all.")
     return fit
 
 

@@ -68,7 +68,12 @@ class CustomPrior(Prior):
     def to_record(self) -> dict[str, Any]:
         """A saved file holds no code, so it keeps the log density as a table."""
         x = np.unique(self.quantile(np.linspace(0, 1, _TABLE_POINTS)))
-        x = np.union1d(x, np.linspace(x[0], x[-1], _TABLE_POINTS))
+        (low, high), span = self.support, x[-1] - x[0]
+        beyond = span * np.geomspace(1e-6, 1e3, _TABLE_POINTS // 4)
+        x = np.concatenate(
+            [x, np.linspace(x[0], x[-1], _TABLE_POINTS), x[0] - beyond, x[-1] + beyond]
+        )
+        x = np.unique(x[(x > low) & (x < high)])
         return {"law": self.law, "table": [x.tolist(), self.logpdf(x).clip(-700).tolist()]}
 
     def __repr__(self) -> str:
