@@ -10,8 +10,11 @@ from typing import Any
 # Each module and its public names. A name must differ from every module's, which would hide it.
 _PUBLIC = {
     "resampling": "bootstrap Bootstrap",
-    "methods": "compare_methods MethodComparison",
+    "methods": "MethodComparison",
     "shrinking": "shrinkage shrinkage_efficiency Shrinkage ShrinkageEfficiency",
+    "stress_strength": "compare_stress_strength",
+    "stress_strength_exact": "exact_scale_interval exact_joint_region",
+    "stress_strength_known": "stress_strength_umvue",
     "significance": "Significance",
     "ilr": "ilr_test",
     "two_poisson": "poisson_test poisson_power poisson_sample_size",

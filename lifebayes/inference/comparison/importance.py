@@ -6,7 +6,7 @@ else takes a Student-t at the posterior mode. The weights are not smoothed.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +17,7 @@ from lifebayes.errors import LifebayesError
 from lifebayes.inference.comparison.expectations import weighted_quantiles
 from lifebayes.inference.conjugate import Conjugate, conjugates
 from lifebayes.inference.convergence import LEAST_ESS, Convergence
-from lifebayes.inference.laplace import approximate
+from lifebayes.inference.laplace import Laplace, approximate
 from lifebayes.inference.metropolis import StudentMixture
 from lifebayes.inference.results import intervals
 from lifebayes.inference.results.base import Function
@@ -29,6 +29,7 @@ from lifebayes.models.family_model import FamilyModel, SingleSample
 
 # Above this the weights have so heavy a tail that their averages do not settle.
 MOST_PARETO_K = 0.7
+_WIDTHS = (1.0, 1.5, 4.0, 15.0)
 _PUBLISHED, _STUDENT = "gamma", "Student-t"
 
 
@@ -104,7 +105,7 @@ def fit_importance(spec: FamilyModel, settings: Settings) -> ImportanceFit:
     if shape := _gie_shape(spec):
         points, log_proposal = _published_proposal(spec, shape, settings.total, rng)
     else:
-        student = StudentMixture(laplace.modes)
+        student = _student(laplace)
         points = student.sample(settings.total, rng)
         log_proposal = student.logpdf(points)
     with np.errstate(invalid="ignore"):
@@ -133,6 +134,17 @@ def fit_importance(spec: FamilyModel, settings: Settings) -> ImportanceFit:
     )
     fit.warnings.extend(fit._problems())
     return fit
+
+
+def _student(laplace: Laplace) -> StudentMixture:
+    """Student-t densities at the modes, with wider ones as well if the posterior is not normal.
+
+    Weights can only show that a tail has been missed if some proposals reach it.
+    """
+    widths = (1.0,) if laplace.is_close else _WIDTHS
+    return StudentMixture(
+        [replace(mode, precision=mode.precision / w**2) for mode in laplace.modes for w in widths]
+    )
 
 
 def _gie_shape(spec: FamilyModel) -> Conjugate | None:

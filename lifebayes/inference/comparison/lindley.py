@@ -36,7 +36,7 @@ _ROWS = 5000
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class LindleyFit(ExpansionFit):
-    """`_mle` has the free variables, σ is ``_root @ _root.T``, and their means are MLE + `_shift`."""
+    """The free variables' means are ``_mle + _shift``, and σ is ``_root @ _root.T``."""
 
     _kind = "lindley"
     _title = "Lindley's approximation"

@@ -169,12 +169,17 @@ def resample(
     seed: int,
     progress: bool | None = False,
     at: Mapping[str, Any] | None = None,
+    summary: bool = False,
 ) -> Bootstrap:
-    """`bootstrap` for a model, keeping its warnings on the result without issuing them."""
+    """`bootstrap` for a model, keeping its warnings on the result without issuing them.
+
+    With `summary`, the rows of a fit's summary come before the `quantities`.
+    """
     settings = Settings(method="mle", seed=seed)
     original = fit_mle(without_priors(spec), settings)
     vars(original)["_at"] = at or {}
-    figures = distinct_figures(original, quantities or original._names)
+    names = original._names if summary or not quantities else []
+    figures = distinct_figures(original, [*names, *quantities])
     functions = [original._function(figure) for figure in figures]
 
     def all_figures(values: Draws) -> Array:
