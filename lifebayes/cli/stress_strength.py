@@ -57,7 +57,7 @@ def command(
             load_data(source, read_options | ({} if time is None else {"time": time}))
             for source, time in ((x, time_x), (y, time_y))
         ]
-        first, second = _observed(samples, [scheme or scheme_x, scheme or scheme_y])
+        first, second = _observed((x, y), samples, [scheme or scheme_x, scheme or scheme_y])
         model: dict[str, Any] = {
             "family": (family, family_y or family),
             "shared": _shared(shared),
@@ -66,12 +66,14 @@ def command(
         fit = stress_strength(
             first, second, **model, method=method, seed=seed, draws=draws, chains=chains
         )
-        table = None
+        extra = {}
         if compare:
-            from lifebayes.inference.comparison.stress_strength import stress_strength_methods
+            from lifebayes.inference.comparison.stress_strength import compare_stress_strength
 
-            table = stress_strength_methods(first, second, **model, prob=prob, seed=fit.seed)
-    deliver(fit, messages, None, prob, kind, as_json, report, save)
+            extra["estimators"] = compare_stress_strength(
+                first, second, **model, prob=prob, seed=fit.seed
+            )
+    deliver(fit, messages, None, prob, kind, as_json, report, save, extra)
 
 
 def _shared(items: list[str] | None) -> list[str] | None:
@@ -81,7 +83,7 @@ def _shared(items: list[str] | None) -> list[str] | None:
     return [] if names == ["none"] else names
 
 
-def _observed(samples: list[Any], texts: list[str | None]) -> list[Any]:
+def _observed(sources: tuple[str, str], samples: list[Any], texts: list[str | None]) -> list[Any]:
     """The samples as seen through their schemes, which may be one joint scheme."""
     import numpy as np
 
@@ -89,10 +91,17 @@ def _observed(samples: list[Any], texts: list[str | None]) -> list[Any]:
 
     schemes = [None if text is None else parse_scheme(text) for text in texts]
     if not isinstance(joint := schemes[0], JointTypeII) or joint != schemes[1]:
-        return [s.apply(data) if s else data for s, data in zip(schemes, samples, strict=True)]
+        return list(map(_applied, sources, schemes, samples))
     if any(not d.exact.all() or d.entry.any() or np.isfinite(d.cutoff).any() for d in samples):
         raise LifebayesError(
             "With a joint scheme each file holds only its failure times. Files that list their "
             "censored units need no scheme."
         )
     return list(joint.observe(*(np.repeat(data.lower, data.count) for data in samples)))
+
+
+def _applied(source: str, scheme: Any, data: Any) -> Any:
+    try:
+        return data if scheme is None else scheme.apply(data)
+    except LifebayesError as error:
+        raise LifebayesError(f"{source}: {error}") from None

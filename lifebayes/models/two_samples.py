@@ -64,8 +64,8 @@ def shared_names(shared: str | Iterable[str] | None, families: Families) -> tupl
             raise unknown("shared parameter", name, common)
     if families[0] is families[1] and set(names) == set(first):
         raise LifebayesError(
-            f"With {' and '.join(first)} shared, X and Y have the same distribution and there is no "
-            "R to estimate. Share fewer parameters."
+            f"With {' and '.join(first)} shared, X and Y have the same distribution and there is "
+            "no R to estimate. Share fewer parameters."
         )
     return tuple(name for name in common if name in names)
 
@@ -170,6 +170,12 @@ class TwoSamples(FamilyModel):
             for k in first
             if k in self.shared or (first[k].is_fixed and first[k] == second.get(k))
         ]
+
+    @property
+    def has_one_mode(self) -> bool:
+        """Samples that pull a shared parameter two ways can give two modes, but not gie's scale."""
+        apart = not self.shared or (self.families, self.shared) == ((GIE, GIE), ("scale",))
+        return apart and all(len(family.parameters) <= 2 for family in self.families)
 
     def members(self, values: Mapping[str, Any]) -> list[Family]:
         return [
