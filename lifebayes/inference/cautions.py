@@ -29,6 +29,13 @@ def lack_of_information(data: LifeData, n_free: int) -> str | None:
     return f"{what}, so the data cannot estimate the spread (the shape) of the lives."
 
 
+def lack_in(target: Target) -> str | None:
+    """`lack_of_information` for a model that learns from the failures of one sample."""
+    samples = list(target.spec.samples.values())
+    applies = len(samples) == 1 and target.spec.needs_failures
+    return lack_of_information(samples[0], target.size) if applies else None
+
+
 def rests_on_prior(names: Iterable[str], because: str | None = None) -> list[str]:
     """The sentence for variables that the prior determines."""
     listed = ", ".join(names)

@@ -40,8 +40,7 @@ class Laplace:
 def approximate(spec: FamilyModel) -> Laplace:
     """Locate the posterior of `spec`, refusing one that is improper."""
     target = Target(spec)
-    samples = list(spec.samples.values())
-    lack = cautions.lack_of_information(samples[0], target.size) if len(samples) == 1 else None
+    lack = cautions.lack_in(target)
     proper = all(prior.is_proper for prior in spec.priors.values())
     modes = find_modes(target, target.posterior)
     if not proper and not modes[0].is_peak:

@@ -7,7 +7,7 @@ from abc import abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 
@@ -35,6 +35,9 @@ def b_life_probability(name: object) -> float | None:
 @dataclass(frozen=True, kw_only=True, eq=False)
 class FamilyModel(LifeModel):
     """Independent samples whose distributions are functions of a few scalar variables."""
+
+    # False where lives can be estimated although no unit has failed, as from degradation.
+    needs_failures: ClassVar[bool] = True
 
     @property
     @abstractmethod

@@ -9,7 +9,7 @@ from scipy import special
 
 from lifebayes._types import Array
 from lifebayes.errors import LifebayesError
-from lifebayes.inference.cautions import lack_of_information
+from lifebayes.inference.cautions import lack_in
 from lifebayes.inference.comparison.normal_approximation import NormalFit
 from lifebayes.inference.coordinates import Axis
 from lifebayes.inference.optimize import Mode, find_modes, holding, maximize, profile
@@ -157,7 +157,7 @@ def fit_mle(spec: FamilyModel, settings: Settings) -> MLEFit:
             f"The maximum is on the boundary, at {ends}, where Wald intervals do not hold. Use "
             "kind='profile', the simpler family that this amounts to, or the posterior."
         )
-    elif lack := _lack(target):
+    elif lack := lack_in(target):
         warnings.append(f"{lack} Do not rely on this estimate; fix the shape or give it a prior.")
     fit = MLEFit(
         _spec=target.spec,
@@ -169,11 +169,6 @@ def fit_mle(spec: FamilyModel, settings: Settings) -> MLEFit:
     )
     vars(fit)["_target"] = target
     return fit
-
-
-def _lack(target: Target) -> str | None:
-    samples = list(target.spec.samples.values())
-    return lack_of_information(samples[0], target.size) if len(samples) == 1 else None
 
 
 def _on_boundary(target: Target, end: Mode) -> tuple[Array, Array, float, list[str]]:
@@ -213,7 +208,7 @@ def _no_maximum(target: Target, end: Mode) -> NoMaximumError:
         f"{drifts}. Fix a parameter, choose a simpler family, or use the posterior "
         "(method='nuts'), which exists under proper priors."
     )
-    return NoMaximumError(" ".join(filter(None, [_lack(target), message])))
+    return NoMaximumError(" ".join(filter(None, [lack_in(target), message])))
 
 
 def _limit(axis: Axis, move: float) -> str:
