@@ -15,6 +15,7 @@ _PUBLIC = {
     "stress_strength": "compare_stress_strength",
     "stress_strength_exact": "exact_scale_interval exact_joint_region",
     "stress_strength_known": "stress_strength_umvue",
+    "em": "rayleigh_geometric_em EMEstimate",
     "significance": "Significance",
     "ilr": "ilr_test",
     "two_poisson": "poisson_test poisson_power poisson_sample_size",

@@ -1,0 +1,1 @@
+"""Two dependent lives on each unit: the distributions, their data and their model."""
