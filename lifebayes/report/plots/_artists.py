@@ -1,0 +1,46 @@
+"""Subclasses of Matplotlib's own classes. Import this module only when drawing."""
+
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import Formatter, LogLocator, MaxNLocator
+
+
+class ShownOnce(Figure):
+    """A figure that a notebook does not show again after showing it as a cell's value."""
+
+    def _repr_mimebundle_(self, **_: Any) -> None:
+        if "inline" in mpl.get_backend():
+            from matplotlib import pyplot
+
+            pyplot.close(self)
+
+
+class RoundLogTicks(LogLocator):
+    """Ticks at round numbers, whether the axis spans many decades or part of one."""
+
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        low, high = sorted((vmin, vmax))
+        if low <= 0 or high > 3000 * low:
+            return LogLocator(numticks=7).tick_values(vmin, vmax)
+        if high < 6 * low:
+            ticks = np.asarray(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high))
+            return ticks[ticks > 0]
+        steps = (1, 2, 5) if high < 200 * low else (1, 3)
+        return LogLocator(subs=steps, numticks=20).tick_values(low, high)
+
+
+class PlainNumbers(Formatter):
+    """Each tick in full, with no offset or power of ten in the corner to overlook."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        low, high = sorted(self.axis.get_view_interval())  # type: ignore[union-attr]
+        if self.axis.get_scale() == "linear" and abs(x) < 1e-9 * (high - low):  # type: ignore[union-attr]
+            return "0"
+        if 1e-4 <= abs(x) < 1e7:
+            return self.fix_minus(f"{x:,.10g}")
+        return self.fix_minus(np.format_float_scientific(x, 9, trim="-", exp_digits=1)).replace(
+            "+", ""
+        )

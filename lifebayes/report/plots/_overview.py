@@ -1,0 +1,48 @@
+"""`fit.plot`: the panels that say most about a fit, in one figure."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from lifebayes.errors import plural
+from lifebayes.inference.results.base import Fit
+from lifebayes.models.two_samples import TwoSamples
+from lifebayes.report.plots import _canvas as canvas
+from lifebayes.report.plots._agreement import pp_panel, qq_panel
+from lifebayes.report.plots._curves import curve_panel
+from lifebayes.report.plots._lives import lives_of, unless_refused
+from lifebayes.report.plots._paper import paper_panel
+from lifebayes.report.plots._parameters import posterior_panels
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_PANELS, _MOST_PANELS = 6, 9
+
+
+def overview(fit: Fit) -> Figure:
+    """Survival, hazard, probability paper and P-P, then the first parameters' posteriors."""
+    panels, spare = [], []
+    if lives := unless_refused(lambda: lives_of(fit)):
+        second = "pdf" if isinstance(fit._spec, TwoSamples) or lives[0].dist.discrete else "hazard"
+        panels = [curve_panel(lives, "survival"), curve_panel(lives, second), paper_panel(lives)]
+        panels += unless_refused(lambda: [pp_panel(lives)])
+        spare = [curve_panel(lives, "hazard" if second == "pdf" else "pdf")]
+        spare += unless_refused(lambda: [qq_panel(lives)])
+    names = leading_names(fit)[: _MOST_PANELS - len(panels)]
+    parameters = unless_refused(lambda: posterior_panels(fit, names, 0.95, None))
+    size = len(panels) + len(parameters)
+    panels += spare[: (_PANELS if size <= _PANELS else _MOST_PANELS) - size] + parameters
+    title = [f"{fit.family}: {fit._how()}"]
+    if fit._spec.one_life_per_row:
+        title[0] += f". {fit.data.describe()}"
+    if parameters and len(names) < len(fit._names):
+        title.append(f"{len(names)} of {len(fit._names)} parameters; see lb.plots.prior_posterior")
+    if fit.warnings:
+        title.append(f"This fit has {plural(len(fit.warnings), 'warning')}: read fit.warnings")
+    return canvas.grid(panels, *title)
+
+
+def leading_names(fit: Fit) -> list[str]:
+    """The rows of the summary, with R first in a stress-strength fit."""
+    return sorted(fit._names, key=lambda name: name != "R")

@@ -1,0 +1,218 @@
+"""One parameter at a time: its prior against its posterior, and its chains."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lifebayes._types import Array
+from lifebayes.errors import LifebayesError, plural, unknown
+from lifebayes.inference.diagnostics import has_chains
+from lifebayes.inference.results import intervals
+from lifebayes.inference.results.base import Fit
+from lifebayes.inference.results.posterior import PosteriorFit
+from lifebayes.models.family_model import b_life_probability
+from lifebayes.models.priors import Prior
+from lifebayes.report.plots import _canvas as canvas
+from lifebayes.report.plots._canvas import Panel, literal
+from lifebayes.report.plots._lives import checked_fit
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_TRACED = 1000
+
+
+def prior_posterior(
+    fit: Fit,
+    parameter: str | None = None,
+    *,
+    prob: float = 0.95,
+    kind: str | None = None,
+    ax: Axes | None = None,
+) -> Any:
+    """Each parameter's prior density over a histogram of its posterior draws.
+
+    On a log axis both are densities of the logarithm, so that area is still probability.
+
+    Parameters
+    ----------
+    fit : Fit
+    parameter : str, optional
+        A row of `fit.summary()`. By default all of them.
+    prob, kind
+        The interval that is marked, as in `Fit.summary`.
+    ax : Axes, optional
+        Where to draw the one `parameter`.
+
+    Returns
+    -------
+    Axes or Figure
+        The axes if a `parameter` is named, and otherwise a figure with a panel for each.
+
+    Examples
+    --------
+    >>> import lifebayes as lb
+    >>> fit = lb.fit(lb.datasets.load("repair-times"), "gie", method="exact")
+    >>> [ax.get_xlabel() for ax in lb.plots.prior_posterior(fit).axes]
+    ['shape', 'scale (hours)']
+    """
+    names = checked_fit(fit)._names
+    if parameter is not None:
+        return canvas.single(posterior_panels(fit, [parameter], prob, kind)[0], ax)
+    if ax is not None:
+        raise LifebayesError(f"To draw on ax, name one parameter: {', '.join(names)}.")
+    return canvas.grid(posterior_panels(fit, names, prob, kind))
+
+
+def posterior_panels(fit: Fit, names: Sequence[str], prob: float, kind: str | None) -> list[Panel]:
+    """The prior and posterior of each of `names`."""
+    if fit.method == "mle":
+        raise LifebayesError(
+            "Maximum likelihood has no prior or posterior. Fit with method='nuts' or 'exact', or "
+            "draw the likelihood with lb.plots.contours."
+        )
+    prob, kind = fit._checked_interval(prob, kind)
+    check_names(fit, names)
+    return [Panel(partial(_draw_posterior, fit, name, prob, kind)) for name in names]
+
+
+def check_names(fit: Fit, names: Sequence[str]) -> None:
+    """Refuse a name that is not one of the fit's unknowns."""
+    for name in names:
+        if name not in fit._names:
+            raise unknown("free parameter", name, fit._names)
+
+
+def figure_label(fit: Fit, name: str) -> str:
+    """A parameter or figure with its unit, such as ``'b10 (hours)'``."""
+    power = -1.0 if name.startswith("hazard(") else 0.0
+    if name in fit._spec.variables:
+        power = fit._spec.variables[name].time_power
+    elif name in (parameters := getattr(getattr(fit._spec, "family", None), "parameters", {})):
+        power = parameters[name].time_power
+    elif name == "mean_life" or b_life_probability(name):
+        power = 1.0
+    return canvas.with_unit(name, fit.data.unit, power)
+
+
+def on_log_axis(fit: Fit, name: str) -> bool:
+    """Whether a variable is positive by nature, and its draws span a wide ratio."""
+    variable = fit._spec.variables.get(name)
+    if variable is not None and variable.support != (0, np.inf):
+        return False
+    return canvas.wants_log(fit._draws[name], 8)
+
+
+def _draw_posterior(fit: Fit, name: str, prob: float, kind: str, ax: Axes) -> None:
+    draws, log = fit._draws[name], on_log_axis(fit, name)
+    forward, back = (np.log, np.exp) if log else (np.asarray, np.asarray)
+    ax.set_xscale("log" if log else "linear")
+    values = forward(draws[np.isfinite(draws)])
+    low, high = np.quantile(values, [0.001, 0.999])
+    if high - low <= 1e-12 * abs(high):  # a derived figure that rounds to one value
+        low, high = low - 1e-3 * (abs(low) or 1), high + 1e-3 * (abs(high) or 1)
+    counts, edges = np.histogram(
+        values, int(np.clip(np.sqrt(values.size) / 1.6, 8, 80)), (low, high)
+    )
+    heights = counts / (draws.size * np.diff(edges))
+    if isinstance(fit, PosteriorFit):
+        label, ends = "posterior", fit._variable_interval(name, prob, kind)
+    else:
+        label, ends = "normal approximation", tuple(intervals.from_draws(draws, prob, kind))  # type: ignore[assignment]
+    ax.stairs(heights, back(edges), fill=True, color=canvas.BLUE, alpha=0.4, label=label)
+    ax.plot(
+        ends,
+        np.zeros(3),
+        "-o",
+        color=canvas.ink(),
+        markevery=[1],
+        markersize=5,
+        linewidth=2.5,
+        clip_on=False,
+        zorder=4,
+        label=f"median, {intervals.label(prob, kind)}",
+        gid="interval",
+    )
+    top, limits = heights.max(), (low - 0.05 * (high - low), high + 0.05 * (high - low))
+    if name in fit._spec.free:
+        prior = fit._spec.priors[name]
+        limits = _view(prior, low, high, forward, log)
+        x = back(np.union1d(np.linspace(*limits, 300), edges))
+        log_density = prior.logpdf(x) + (np.log(x) if log else 0.0)
+        note = " (default)" * prior.is_default
+        if not prior.is_proper:
+            log_density += np.log(0.2 * top) - np.interp(np.median(draws), x, log_density)
+            note = " (improper, at any height)"
+        y = canvas.finite(np.exp(log_density))
+        label = literal(f"prior {_short(prior)}{note}", 44)
+        ax.plot(x, y, "--", color=canvas.RED, linewidth=1.8, label=label, gid="prior")
+        top = max(top, min(np.nanmax(y), 2 * top) * prior.is_proper)
+    ax.set(xlim=tuple(back(limits)), ylim=(0, 1.42 * top))
+    title = f"{name}: {'prior and posterior' if name in fit._spec.free else 'posterior'}"
+    ylabel = "Density of the logarithm" if log else "Density"
+    canvas.finish(ax, title, figure_label(fit, name), ylabel, "upper right")
+
+
+def _short(prior: Prior) -> str:
+    """The prior's text, with its numbers cut to three digits."""
+    return re.sub(r"\d+\.\d+", lambda number: f"{float(f'{float(number[0]):.3g}'):g}", str(prior))
+
+
+def _view(prior: Prior, low: float, high: float, forward: Any, log: bool) -> tuple[float, float]:
+    """The posterior's range with a margin, and the prior's too unless that is far wider."""
+    width = high - low
+    ends: Array = np.array([low - 0.3 * width, high + 0.3 * width])
+    with np.errstate(all="ignore"):
+        if prior.is_proper:
+            own = forward(prior.quantile([0.01, 0.99]))
+            if np.ptp(own) < 5 * width:
+                ends = np.array([min(ends[0], own[0]), max(ends[1], own[1])])
+        bounds = forward(np.maximum(prior.support, 0.0) if log else prior.support)
+    return max(ends[0], bounds[0] - 0.02 * width), min(ends[1], bounds[1] + 0.02 * width)
+
+
+def trace(fit: Fit) -> Figure:
+    """The draws of each chain, a panel for each parameter."""
+    return canvas.grid(trace_panels(fit, fit._names), f"{fit.family}: {fit._how()}")
+
+
+def trace_panels(fit: Fit, names: Sequence[str]) -> list[Panel]:
+    """The chains of each of `names`."""
+    if not (isinstance(fit, PosteriorFit) and has_chains(fit)):
+        raise LifebayesError(
+            f"method={fit.method!r} runs no chains, so there is no trace to draw. fit.plot() "
+            "shows the result."
+        )
+    return [Panel(partial(_draw_trace, fit, name), 2.7) for name in names]
+
+
+def _draw_trace(fit: PosteriorFit, name: str, ax: Axes) -> None:
+    chains = fit._chains[name]
+    every = -(-chains.shape[1] // _MOST_TRACED)
+    draw = np.arange(1, chains.shape[1] + 1)
+    ax.set_yscale("log" if on_log_axis(fit, name) else "linear")
+    for index, chain in enumerate(chains):
+        colour, label = canvas.pen(index)["color"], f"chain {index + 1}" * (len(chains) <= 6)
+        ax.plot(draw[::every], chain[::every], color=colour, lw=0.5, alpha=0.7, label=label)
+    if np.any(diverging := np.asarray(fit._stats.get("diverging", False), dtype=bool)):
+        label = plural(int(diverging.sum()), "divergence")
+        where = np.nonzero(diverging)[1] + 1
+        ax.plot(where, chains[diverging], "x", color=canvas.ink(), markersize=4, label=label)
+    ax.margins(x=0)
+    check, title = fit._convergence, name
+    if name in check.r_hat:
+        title += f": R-hat {check.r_hat[name]:.3f}, ESS {check.ess[name]:,.0f}"
+    xlabel = "Draw" if every == 1 else f"Draw (1 in {every} shown)"
+    canvas.finish(ax, title, xlabel, figure_label(fit, name), None)
+    if ax.get_legend_handles_labels()[0]:
+        ax.margins(y=0.22)
+        options: dict[str, Any] = {"handlelength": 1, "columnspacing": 0.8, "handletextpad": 0.4}
+        legend = ax.legend(loc="upper center", ncols=5, fontsize=7.5, frameon=False, **options)
+        for line in legend.get_lines():
+            line.set(linewidth=2, alpha=1)
