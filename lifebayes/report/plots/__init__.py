@@ -18,6 +18,8 @@ from lifebayes.report.plots._overview import overview as overview
 from lifebayes.report.plots._paper import probability_paper
 from lifebayes.report.plots._parameters import prior_posterior
 from lifebayes.report.plots._parameters import trace as trace
+from lifebayes.report.plots._structured import joint_contours as joint_contours
+from lifebayes.report.plots._structured import paths
 from lifebayes.report.plots._timeline import timeline
 
 # The other names above are what the results' own ``plot`` methods call, and are not public.
@@ -25,6 +27,7 @@ __all__ = [
     "contours",
     "density",
     "hazard",
+    "paths",
     "pp",
     "prior_posterior",
     "probability_paper",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -20,7 +20,7 @@ from lifebayes.models.structured.covariate_model import CovariateModel
 from lifebayes.models.structured.mixture import MixtureModel
 from lifebayes.report.plots import _canvas as canvas
 from lifebayes.report.plots._canvas import Panel, literal
-from lifebayes.report.plots._lives import Life, lives_of
+from lifebayes.report.plots._lives import Life, lives_of, time_label
 from lifebayes.report.plots._observed import Observed
 
 if TYPE_CHECKING:
@@ -94,6 +94,7 @@ def _samples(lives: Sequence[Life]) -> list[_Sample]:
     def centre(life: Life, method: str, at: Array) -> Array:
         return life.band(method, at)[1]
 
+    axis = time_label(lives)
     samples = [
         _Sample(
             life.label,
@@ -101,7 +102,7 @@ def _samples(lives: Sequence[Life]) -> list[_Sample]:
             partial(centre, life, "cdf"),
             partial(centre, life, "quantile"),
             life.dist.discrete,
-            life.time_label[0].lower() + life.time_label[1:],
+            axis[0].lower() + axis[1:],
         )
         for life in lives
         if life.observed is not None
@@ -123,8 +124,8 @@ def _residuals(fit: Fit) -> LifeData:
     spec, data = fit._spec, fit._spec.rows
     if not spec.one_life_per_row:
         raise LifebayesError(
-            f"The {spec.title} model has no single life for each row of its data, so it has no "
-            "P-P or Q-Q plot. Use fit.plot() or fit.predictive_check()."
+            f"No observed lives follow this distribution of the {spec.title}, so it has no P-P or "
+            "Q-Q plot. Use fit.predictive_check()."
         )
     draws = fit._one_point()
     if fit.method != "mle":
@@ -187,13 +188,15 @@ def _draw_pp(samples: Sequence[_Sample], prob: float, ax: Axes) -> None:
         time, share = observed.positions(midway=not sample.discrete)
         fitted = sample.cdf(time)
         _draw_points(ax, fitted, share, sample.label)
-        steps = np.searchsorted(observed.time, time)
-        steps_left = np.isfinite(observed.lower[steps]) & (observed.after[steps] > 0)
-        if alone and steps_left.sum() > 1:
+        lower, upper = (
+            replace(observed, after=end).positions(midway=not sample.discrete)[1]
+            for end in (observed.upper, observed.lower)
+        )
+        if alone and np.isfinite(lower).sum() > 1:
             ax.fill_between(
                 fitted,
-                np.where(steps_left, 1 - observed.upper[steps], np.nan),
-                1 - observed.lower[steps],
+                lower,
+                upper,
                 color=canvas.GREY,
                 alpha=0.18,
                 linewidth=0,

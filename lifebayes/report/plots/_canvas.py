@@ -128,7 +128,7 @@ def finish(
         if axis.get_scale() == "log" or isinstance(axis.get_major_formatter(), ScalarFormatter):
             axis.set_major_formatter(PlainNumbers())
     if isinstance(locator := ax.xaxis.get_major_locator(), AutoLocator):
-        locator.set_params(nbins=5, steps=[1, 2, 2.5, 5, 10])
+        locator.set_params(nbins=6, steps=[1, 2, 2.5, 5, 10])
     if legend is not None:
         _legend(ax, legend)
 

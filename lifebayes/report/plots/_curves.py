@@ -15,7 +15,7 @@ from lifebayes.errors import LifebayesError
 from lifebayes.inference.results.base import Fit
 from lifebayes.report.plots import _canvas as canvas
 from lifebayes.report.plots._canvas import Panel, finite, literal
-from lifebayes.report.plots._lives import Life, lives_of
+from lifebayes.report.plots._lives import Life, lives_of, shared_unit, time_label
 from lifebayes.report.plots._observed import Observed
 
 if TYPE_CHECKING:
@@ -127,7 +127,7 @@ def _draw(lives: Sequence[Life], method: str, given: Array | None, ax: Axes) -> 
         x = x if method == "survival" else x[x < life.dist.support[1]]
         band = finite(life.band(method, x))
         style = "line" if not life.dist.discrete else "steps" if method == "survival" else "points"
-        draw_band(ax, x, band, index, life.label, life.band_label, style)
+        draw_band(ax, x, band, index, *life.legend(len(lives) == 1), style)
         # A rate may be unbounded at either end, which must not flatten the rest.
         heights.append(
             band[:, (x >= min(life.span[0], x[-1]) * (not discrete))] if x.size else band
@@ -146,14 +146,14 @@ def _draw(lives: Sequence[Life], method: str, given: Array | None, ax: Axes) -> 
     if discrete and not log:
         ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     _scale_heights(ax, np.hstack(heights), method, bool(earlier))
-    unit = (lives[0].data or lives[0].fit.data).unit
+    unit = shared_unit(lives)
     title, ylabel = {
         "survival": ("Survival", "Reliability, P(T > t)"),
         "hazard": ("Hazard", "P(T = t | T ≥ t)" if discrete else "Hazard rate"),
         "pdf": ("Probability mass", "Probability") if discrete else ("Density", "Density"),
     }[method]
     per_time = method != "survival" and not discrete
-    canvas.finish(ax, title, lives[0].time_label, canvas.with_unit(ylabel, unit, -per_time))
+    canvas.finish(ax, title, time_label(lives), canvas.with_unit(ylabel, unit, -per_time))
 
 
 def _times(early: float, late: float, log: bool) -> Array:

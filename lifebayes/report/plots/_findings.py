@@ -63,7 +63,7 @@ def _draw_replicates(curves: Curves, title: str, unit: str | None, ax: Axes) -> 
 
 
 def _height(rows: int) -> float:
-    return 1.9 + 0.3 * min(rows, _MOST_NAMED)
+    return 1.9 + 0.3 * rows if rows <= _MOST_NAMED else 5.5
 
 
 def _draw_intervals(ax: Axes, names: Sequence[str], ends: Any, groups: dict[str, Any]) -> None:
@@ -78,7 +78,8 @@ def _draw_intervals(ax: Axes, names: Sequence[str], ends: Any, groups: dict[str,
             ax.hlines(y[mask], lower[mask], upper[mask], lw=2 if named else 0.7, gid="band", **pen)
             pen |= {"markersize": 6 if named else 2.5, "label": literal(label), "gid": "estimate"}
             ax.plot(centre[mask], y[mask], canvas.MARKERS[index], **pen)
-    ax.set_yticks(y if named else [], [literal(name, 28) for name in names] if named else [])
+    ticks = y if named else np.linspace(0, y[-1], 7).astype(int)
+    ax.set_yticks(ticks, [literal(names[i], 32) for i in ticks])
     ax.set_ylim(len(names) - 0.4, -0.6)
 
 
@@ -135,7 +136,7 @@ def _draw_methods(result: MethodComparison, figure: str, ax: Axes) -> None:
     columns, usual = ["lower", "estimate", "upper"], table.at[result.reference, "interval"]
     names = []
     for method, row in table.iterrows():
-        kind = "no interval" if pd.isna(row["lower"]) else row["interval"].partition("% ")[2]
+        kind = "no interval" if pd.isna(row["lower"]) else row["interval"].split()[1]
         note = "failed" if row["flag"] == "failed" else kind * (row["interval"] != usual)
         names.append(f"{method} ({note})" if note else str(method))
     flag = table["flag"]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lifebayes._types import Array
+from lifebayes._types import Array, Draws
 from lifebayes.censoring.data import LifeData
 from lifebayes.errors import LifebayesError
 from lifebayes.inference.results import intervals
@@ -20,9 +20,13 @@ from lifebayes.inference.results.quantities import Link
 from lifebayes.models.family import Family
 from lifebayes.models.likelihood import chunks
 from lifebayes.models.model import LifeModel
+from lifebayes.models.structured.bivariate.fgm_exponential_beta import FGMExponentialBeta
+from lifebayes.models.structured.bivariate.model import Bivariate
 from lifebayes.models.structured.columns import label_of
 from lifebayes.models.structured.competing_risks import CompetingRisksModel
 from lifebayes.models.structured.covariate_model import CovariateModel
+from lifebayes.models.structured.degradation import Degradation
+from lifebayes.models.structured.joint import Joint
 from lifebayes.models.structured.modes import UNKNOWN
 from lifebayes.models.structured.partially_accelerated import PartiallyAccelerated, _is_stressed
 from lifebayes.models.structured.regression import GroupedRegression
@@ -30,6 +34,7 @@ from lifebayes.models.two_samples import TwoSamples
 from lifebayes.report.plots._canvas import COLOURS, with_unit
 from lifebayes.report.plots._observed import Observed
 
+_COSTLY_DRAWS = 200
 _LINKS: dict[str, Link] = {"survival": "logit", "cdf": "logit"}
 
 
@@ -62,17 +67,28 @@ class Life:
             return "maximum likelihood"
         return "posterior median" if isinstance(self.fit, PosteriorFit) else "normal approximation"
 
-    @property
-    def band_label(self) -> str:
-        """Such as ``'posterior median, 95% equal-tailed'``."""
-        return f"{self.centre_label}, {intervals.label(self.prob, self.kind)}"
+    def legend(self, alone: bool) -> tuple[str, str]:
+        """The labels of the line and of the band. Several lines share what their middle is."""
+        interval = intervals.label(self.prob, self.kind)
+        if alone:
+            return f"{self.label}, {self.centre_label}", interval
+        return self.label, f"{self.centre_label}, {interval}"
 
     @property
-    def time_label(self) -> str:
-        """The label of an axis of lives."""
+    def unit(self) -> str | None:
+        """The unit of this life, which in a pair of lives need not be the other's."""
         spec = self.fit._spec
-        name = "Stress or strength" if isinstance(spec, TwoSamples) else "Time"
-        return with_unit(name, (self.data or spec.data).unit)
+        if isinstance(spec, Bivariate):
+            return spec.samples.get(_side(spec, self.fit._at["sample"]), spec.data).unit
+        return (self.data or spec.data).unit
+
+    @cached_property
+    def _draws(self) -> Draws:
+        """All of the fit's, unless each value of the distribution is a quadrature."""
+        spec, draws = self.fit._spec, self.fit._draws
+        if not (isinstance(spec, Bivariate) and spec.family == FGMExponentialBeta.name):
+            return draws
+        return {name: v[:: -(-len(v) // _COSTLY_DRAWS)] for name, v in draws.items()}
 
     def band(self, method: str, at: Array) -> Array:
         """The rows lower, centre and upper of a method of the distribution at the points `at`."""
@@ -90,14 +106,15 @@ class Life:
                 )
                 blocks.append(np.array([lower, estimate if fit.method == "mle" else median, upper]))
             else:
-                values = function(fit._draws)
+                values = function(self._draws)
                 blocks.append(np.array(intervals.from_draws(values, self.prob, self.kind)))
         return np.hstack(blocks)
 
     @cached_property
     def span(self) -> tuple[float, float, float]:
         """An early, a typical and a late positive time: the data's, or else the model's."""
-        if self.data is None:
+        spec = self.fit._spec
+        if (self.data is None and not isinstance(spec, Joint)) or isinstance(spec, Degradation):
             times = self.band("quantile", np.array([0.005, 0.5, 0.99]))[1]
             if np.all(np.isfinite(times) & (times > 0)):
                 return times[0], times[1], times[2]
@@ -109,6 +126,17 @@ class Life:
         if not ends.size:
             return 0.01 * last, 0.5 * last, last
         return float(ends.min()), float(np.median(ends)), last
+
+
+def shared_unit(lives: Sequence[Life]) -> str | None:
+    """The unit of an axis that `lives` share."""
+    return " or ".join(dict.fromkeys(life.unit for life in lives if life.unit)) or None
+
+
+def time_label(lives: Sequence[Life]) -> str:
+    """The label of that axis."""
+    name = "Stress or strength" if isinstance(lives[0].fit._spec, TwoSamples) else "Time"
+    return with_unit(name, shared_unit(lives))
 
 
 def checked_fit(fit: object) -> Fit:
@@ -129,11 +157,11 @@ def lives_of(fit: Fit, prob: float = 0.95, kind: str | None = None) -> list[Life
 
 def _conditions(spec: LifeModel) -> list[dict[str, Any]]:
     """The arguments of `Fit.at` for each sample, or each of a few settings of the covariates."""
-    if isinstance(spec, TwoSamples):
+    if isinstance(spec, TwoSamples | Bivariate):
         return [{"sample": "x"}, {"sample": "y"}]
     if isinstance(spec, PartiallyAccelerated):
         return [{"stressed": False}, {"stressed": True}]
-    if isinstance(spec, CovariateModel) and spec.design.names:
+    if isinstance(spec, CovariateModel) and spec.design.names and not isinstance(spec, Joint):
         columns = list(spec.design.covariates)
         settings = pd.DataFrame(spec.data.covariates)[columns].drop_duplicates()
         if len(settings) <= len(COLOURS):
@@ -152,14 +180,29 @@ def _described(fit: Fit) -> tuple[str, LifeData | None]:
     label = ", ".join(
         f"{k} = {v:g}" if isinstance(v, float) else f"{k} = {v}" for k, v in at.items()
     )
+    if isinstance(spec, Bivariate):
+        side = _side(spec, at["sample"])
+        if len(at) > 1 or side not in spec.samples:
+            return label, None
+        name, data = spec.labels[side == "y"], spec.samples[side]
+        return name if spec.same_unit else with_unit(name, data.unit), data
+    if isinstance(spec, Joint):
+        return label or f"reference unit, {spec.readings.value_name} held", None
     if isinstance(spec, GroupedRegression) and spec.group not in at:
         label = label or ("reference unit" if spec.design.names else "")
         return ", ".join(filter(None, [label, f"new {spec.group}"])), None
     if isinstance(spec, CovariateModel):
-        default = "reference unit" if spec.design.names else fit.family
+        family = getattr(spec, "family", None)
+        default = (
+            "reference unit" if spec.design.names else family._label() if family else "all modes"
+        )
         return label or default, _matching(spec, at)
-    alike = type(spec).row_distribution is LifeModel.row_distribution
-    return label or fit.family, spec.data if spec.one_life_per_row and alike and not at else None
+    return fit.family, spec.data
+
+
+def _side(spec: Bivariate, sample: object) -> str:
+    """``'x'`` or ``'y'`` for a life that is called by the user's name for it."""
+    return (dict(zip(spec.labels, "xy", strict=True)) | {"x": "x", "y": "y"}).get(str(sample), "")
 
 
 def _matching(spec: CovariateModel, at: dict[str, Any]) -> LifeData | None:

@@ -13,6 +13,7 @@ from lifebayes.report.plots._curves import curve_panel
 from lifebayes.report.plots._lives import lives_of, unless_refused
 from lifebayes.report.plots._paper import paper_panel
 from lifebayes.report.plots._parameters import posterior_panels
+from lifebayes.report.plots._structured import model_panels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,13 +23,13 @@ _PANELS, _MOST_PANELS = 6, 9
 
 def overview(fit: Fit) -> Figure:
     """Survival, hazard, probability paper and P-P, then the first parameters' posteriors."""
-    panels, spare = [], []
-    if lives := unless_refused(lambda: lives_of(fit)):
-        second = "pdf" if isinstance(fit._spec, TwoSamples) or lives[0].dist.discrete else "hazard"
-        panels = [curve_panel(lives, "survival"), curve_panel(lives, second), paper_panel(lives)]
-        panels += unless_refused(lambda: [pp_panel(lives)])
-        spare = [curve_panel(lives, "hazard" if second == "pdf" else "pdf")]
-        spare += unless_refused(lambda: [qq_panel(lives)])
+    panels = model_panels(fit)
+    lives = lives_of(fit)
+    second = "pdf" if isinstance(fit._spec, TwoSamples) or lives[0].dist.discrete else "hazard"
+    panels += [curve_panel(lives, "survival"), curve_panel(lives, second), paper_panel(lives)]
+    panels += unless_refused(lambda: [pp_panel(lives)])
+    spare = [curve_panel(lives, "hazard" if second == "pdf" else "pdf")]
+    spare += unless_refused(lambda: [qq_panel(lives)])
     names = leading_names(fit)[: _MOST_PANELS - len(panels)]
     parameters = unless_refused(lambda: posterior_panels(fit, names, 0.95, None))
     size = len(panels) + len(parameters)

@@ -16,7 +16,7 @@ from lifebayes.inference.results.base import Fit
 from lifebayes.report.plots import _canvas as canvas
 from lifebayes.report.plots._canvas import Panel
 from lifebayes.report.plots._curves import draw_band, is_new
-from lifebayes.report.plots._lives import Life, lives_of
+from lifebayes.report.plots._lives import Life, lives_of, time_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -138,7 +138,7 @@ def _draw(lives: Sequence[Life], paper: _Paper, ax: Axes) -> None:
         x = _times(life, paper)
         band = life.band("cdf", x)
         style = "points" if life.dist.discrete else "line"
-        draw_band(ax, x, band, index, life.label, life.band_label, style)
+        draw_band(ax, x, band, index, *life.legend(len(lives) == 1), style)
         limits += [x[0] - 0.3 * (style == "points" and not paper.log_time), x[-1]]
         plotted = _draw_points(ax, life, paper, index, alone=len(lives) + earlier == 1)
         shares.append(
@@ -154,7 +154,7 @@ def _draw(lives: Sequence[Life], paper: _Paper, ax: Axes) -> None:
     ax.set(xlim=(min(limits), max(limits)), ylim=tuple(ends))
     _set_ticks(ax, paper)
     title = f"{paper.title} probability paper"
-    canvas.finish(ax, title, lives[0].time_label, "Share failed")
+    canvas.finish(ax, title, time_label(lives), "Share failed")
 
 
 def _times(life: Life, paper: _Paper) -> Array:

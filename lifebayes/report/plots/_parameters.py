@@ -17,6 +17,8 @@ from lifebayes.inference.results.base import Fit
 from lifebayes.inference.results.posterior import PosteriorFit
 from lifebayes.models.family_model import b_life_probability
 from lifebayes.models.priors import Prior
+from lifebayes.models.structured.bivariate.model import Bivariate
+from lifebayes.models.two_samples import TwoSamples
 from lifebayes.report.plots import _canvas as canvas
 from lifebayes.report.plots._canvas import Panel, literal
 from lifebayes.report.plots._lives import checked_fit
@@ -98,7 +100,12 @@ def figure_label(fit: Fit, name: str) -> str:
         power = parameters[name].time_power
     elif name == "mean_life" or b_life_probability(name):
         power = 1.0
-    return canvas.with_unit(name, fit.data.unit, power)
+    spec = fit._spec
+    if name == "R" and isinstance(spec, TwoSamples | Bivariate):
+        return "R = P(X < Y)"
+    of_y = name.endswith("_y") or (fit._at.get("sample") == "y" and name not in spec.variables)
+    data = spec.data_y if isinstance(spec, Bivariate) and of_y else spec.data
+    return canvas.with_unit(name, data.unit, power)
 
 
 def on_log_axis(fit: Fit, name: str) -> bool:

@@ -1,0 +1,244 @@
+"""What each section of the report says about a fit."""
+
+from __future__ import annotations
+
+import platform
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from importlib import metadata
+
+import numpy as np
+import pandas as pd
+
+from lifebayes import __version__
+from lifebayes._types import Array
+from lifebayes.censoring.data import LifeData
+from lifebayes.errors import LifebayesError
+from lifebayes.inference.diagnostics import has_chains
+from lifebayes.inference.finding import Finding
+from lifebayes.inference.results import display
+from lifebayes.inference.results.base import Fit
+from lifebayes.inference.results.quantities import Quantity
+from lifebayes.models.structured.bivariate.model import Bivariate
+from lifebayes.models.structured.reading_model import ReadingModel
+from lifebayes.models.two_samples import TwoSamples
+from lifebayes.report._page import Section, Table
+from lifebayes.report.plots._agreement import pp_panel, qq_panel
+from lifebayes.report.plots._contours import contour_panel
+from lifebayes.report.plots._curves import curve_panel
+from lifebayes.report.plots._findings import predictive_panels, sensitivity_panels
+from lifebayes.report.plots._lives import Life, unless_refused
+from lifebayes.report.plots._overview import leading_names
+from lifebayes.report.plots._paper import paper_panel
+from lifebayes.report.plots._parameters import figure_label, posterior_panels, trace_panels
+from lifebayes.report.plots._structured import model_panels
+from lifebayes.report.plots._timeline import timeline_panel
+
+_MOST_ROWS = 100
+_MOST_PARAMETERS = 8
+# The predictive check replays every unit 200 times.
+_MOST_REPLAYED = 50_000
+_LIVES = {"b1": "B1 life", "b10": "B10 life", "b50": "Median life", "mean_life": "Mean life"}
+_LIBRARIES = ("numpy", "scipy", "pandas", "pymc", "pytensor", "nutpie", "arviz", "matplotlib")
+
+
+@dataclass(frozen=True)
+class Report:
+    """A fit with what was asked of it. Each public method fills one section."""
+
+    fit: Fit
+    lives: list[Life]
+    quantities: Sequence[Quantity]
+    prob: float
+    kind: str
+
+    def _estimates(self, table: pd.DataFrame, caption: str) -> Table:
+        interval = table["interval"].iloc[0]
+        centre = "maximum likelihood" if self.fit.method == "mle" else "posterior means"
+        about = "no intervals" if interval == "none" else f"{interval} intervals"
+        shown = table.filter(["estimate", "lower", "upper", "median", "sd"])
+        return Table.of(shown.dropna(axis=1, how="all"), f"{caption}: {centre}, {about}")
+
+    def results(self, section: Section) -> None:
+        """The parameters, B-lives and reliabilities, and the curves."""
+        fit, lives = self.fit, self.lives
+        summary = fit.summary(prob=self.prob, kind=self.kind)
+        summary = summary.loc[leading_names(fit)].rename(index=partial(figure_label, fit))
+        section.tables.append(self._estimates(summary, "Parameters"))
+        if self.quantities:
+            asked = fit.derive(*self.quantities, prob=self.prob, kind=lives[0].kind)
+            section.tables.append(self._estimates(asked, "Figures asked for"))
+        for life in lives:
+            unit, times = f" {life.unit}" if life.unit else "", _round_times(life)
+            table = pd.concat(
+                [
+                    life.fit.derive(*_LIVES, prob=life.prob, kind=life.kind),
+                    life.fit.survival(times, prob=life.prob, kind=life.kind),
+                ]
+            )
+            table.index = pd.Index(
+                [name + f" ({life.unit})" * bool(unit) for name in _LIVES.values()]
+                + [f"Reliability at {time:,.10g}{unit}" for time in times],
+                name="figure",
+            )
+            section.tables.append(self._estimates(table, f"Life ({life.label})"))
+        section.notes.append(
+            "The B10 life is the time by which 10% have failed. Reliability is the probability of "
+            "lasting beyond a time. Bands in the plots hold at each time separately."
+        )
+        if fit.loglik is not None:
+            section.notes.append(f"Log-likelihood: {fit.loglik:.4f}.")
+        section.draw([*model_panels(fit, self.prob), curve_panel(lives, "survival")])
+        section.draw([paper_panel(lives), curve_panel(lives, "hazard"), curve_panel(lives, "pdf")])
+
+    def data(self, section: Section) -> None:
+        """The counts, the rows and the timeline."""
+        spec = self.fit._spec
+        samples = {"": spec.data}
+        if isinstance(spec, TwoSamples | Bivariate):
+            names = spec.labels if isinstance(spec, Bivariate) else ("stress X", "strength Y")
+            samples = dict(zip(names, spec.samples.values(), strict=True))
+        for name, data in samples.items():
+            caption = "; ".join(filter(None, [name, data.describe()]))
+            section.tables.append(_first_rows(_rows(data), data.n_rows, caption))
+            section.draw([timeline_panel(data, name)])
+        if isinstance(spec, ReadingModel):
+            head = spec.table.head(_MOST_ROWS).reset_index(drop=True)
+            section.tables.append(_first_rows(head, len(spec.table), "Readings"))
+
+    def priors(self, section: Section) -> None:
+        """Each prior, with its range and its posterior."""
+        fit = self.fit
+        rows = {
+            name: [
+                str(prior),
+                "known" if prior.is_fixed else "default" if prior.is_default else "given",
+                *(prior.quantile([0.025, 0.975]) if prior.is_proper else [np.nan] * 2),
+            ]
+            for name in display.prior_texts(fit)
+            for prior in [fit.priors[name]]
+        }
+        if rows:
+            table = pd.DataFrame(rows, index=["prior", "source", "2.5%", "97.5%"]).T
+            section.tables.append(Table.of(table.rename_axis("parameter")))
+        if fit.method == "mle":
+            section.lines.append("Maximum likelihood uses no prior.")
+        else:
+            section.draw(posterior_panels(fit, self._plotted(section), self.prob, self.kind))
+        if len(fit._spec.free) == 2:
+            section.draw(unless_refused(lambda: [contour_panel(fit, None, None, self.prob)]))
+
+    def _plotted(self, section: Section) -> list[str]:
+        names = leading_names(self.fit)
+        if len(names) > _MOST_PARAMETERS:
+            section.notes.append(f"The first {_MOST_PARAMETERS} parameters are plotted.")
+        return names[:_MOST_PARAMETERS]
+
+    def diagnostics(self, section: Section) -> None:
+        """Convergence and prior-data conflict."""
+        found = self.fit.diagnose()
+        section.verdict, section.notes = found.verdict, [*found.notes]
+        section.passed = found.ok if len(found.checks) or not found.ok else None
+        section.lines += [text for text in found.problems if text not in self.fit.warnings]
+        if len(found.checks):
+            checks = found.checks.assign(passed=np.where(found.checks["passed"], "yes", "NO"))
+            checks["value"] = [f"{v:,.0f}" if v % 1 == 0 else v for v in checks["value"]]
+            section.tables += [Table.of(checks), Table.of(found._shown()[0])]
+        if has_chains(self.fit):
+            section.draw(trace_panels(self.fit, self._plotted(section)))
+
+    def sensitivity(self, section: Section) -> None:
+        """How far the main figures move when the priors are weakened and strengthened."""
+        fit = self.fit
+        b10 = ["b10"] if fit._at or not isinstance(fit._spec, TwoSamples | Bivariate) else []
+        figures = list(dict.fromkeys([*self.quantities, *b10, *leading_names(fit)]))
+        found = fit.sensitivity(*figures, prob=self.prob)
+        _state(section, found)
+        panels = sensitivity_panels(found)
+        section.draw(panels[: len(self.quantities) + 4])
+
+    def predictive_check(self, section: Section) -> None:
+        """The data beside the fitted distribution, and beside replays of the test."""
+        for panel in (pp_panel, qq_panel):
+            section.draw(unless_refused(lambda panel=panel: [panel(self.lives)]))  # type: ignore[misc]
+        if self.fit._spec.row_counts.sum() > _MOST_REPLAYED:
+            raise LifebayesError(
+                f"The report replays tests of up to {_MOST_REPLAYED:,} units. For this one, call "
+                "fit.predictive_check()."
+            )
+        found = self.fit.predictive_check()
+        _state(section, found)
+        section.passed = found.ok
+        section.draw(predictive_panels(found))
+
+    def versions(self, section: Section) -> None:
+        """What it takes to repeat the result."""
+        settings = self.fit._settings
+        rows = {"method": settings.method, "seed": settings.seed}
+        if self.fit.method != "mle":
+            options = ("draws", "chains", "tune", "target_accept")
+            rows |= {k: value for k in options if (value := getattr(settings, k)) is not None}
+        rows |= {"lifebayes": __version__, "Python": platform.python_version()}
+        rows |= {name: metadata.version(name) for name in _LIBRARIES}
+        section.lines.append(", ".join(f"{name} {value}" for name, value in rows.items()) + ".")
+        section.notes.append(
+            "The versions are those that wrote this page. The seed repeats the fit on the same "
+            "machine and versions."
+        )
+
+
+def _state(section: Section, found: Finding) -> None:
+    table, legend = found._shown()
+    section.verdict = found.verdict
+    section.tables.append(Table.of(table))
+    # The reader of a page has no attributes to look into.
+    section.notes += [
+        re.sub(r"[;.] \.\w+ has [^.]*\.$", ".", text) for text in legend
+    ] + found.notes
+
+
+def _round_times(life: Life) -> Array:
+    """Round times that cover the data."""
+    from matplotlib.ticker import MaxNLocator
+
+    early, typical, late = life.span
+    if late > 10 * typical:
+        times = np.geomspace(max(early, typical / 5), late, 5)
+        times = np.array([float(f"{time:.1g}") for time in times])
+    else:
+        times = np.asarray(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(early, late))
+    times = np.unique(np.floor(times) if life.dist.discrete else times)
+    return times[times >= 0] if life.dist.discrete else times[times > 0]
+
+
+def _rows(data: LifeData) -> pd.DataFrame:
+    """The first rows in words, followed by their covariates."""
+    head = data.select(np.arange(min(data.n_rows, _MOST_ROWS)))
+    outcomes = np.select(
+        [head.exact, head.right_censored, head.left_censored],
+        ["failed at", "still running at", "had failed by"],
+        "failed between",
+    )
+    times = [
+        f"{low:.12g} and {high:.12g}" if between else f"{high if high < np.inf else low:.12g}"
+        for low, high, between in zip(head.lower, head.upper, head.interval_censored, strict=True)
+    ]
+    time = f"time ({data.unit})" if data.unit else "time"
+    table = pd.DataFrame({"outcome": outcomes, time: times, "units": head.count})
+    for name, none in (("entry", 0), ("cutoff", np.inf)):
+        if np.any(getattr(data, name) != none):
+            table[name] = getattr(head, name)
+    return pd.concat([table, head.covariates], axis=1)
+
+
+def _first_rows(head: pd.DataFrame, total: int, caption: str) -> Table:
+    """Values are shown as they were read, not rounded."""
+    rows = [
+        [str(number), *(f"{v:.12g}" if isinstance(v, float) else str(v) for v in row)]
+        for number, row in enumerate(head.astype(object).fillna("").to_numpy().tolist(), 1)
+    ]
+    if total > len(head):
+        caption += f" (the first {len(head)} of {total:,} rows)"
+    return Table(caption, ["row", *map(str, head.columns)], rows, 1)

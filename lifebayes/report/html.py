@@ -1,0 +1,68 @@
+"""`fit.report`: one page that needs no other file, no network and no script."""
+
+from collections.abc import Callable, Sequence
+from datetime import UTC, datetime
+from importlib import resources
+from os import PathLike
+
+import jinja2
+
+from lifebayes import __version__
+from lifebayes._files import atomic, writable
+from lifebayes.errors import LifebayesError
+from lifebayes.inference.results.base import Fit
+from lifebayes.inference.results.quantities import Quantity
+from lifebayes.report._page import Section
+from lifebayes.report._sections import Report
+from lifebayes.report.plots._lives import lives_of
+
+
+def write_report(
+    fit: Fit,
+    path: str | PathLike[str],
+    quantities: Sequence[Quantity] = (),
+    *,
+    prob: float = 0.95,
+    kind: str | None = None,
+) -> None:
+    """Write the report of `fit`, with the further figures `quantities`, as in `Fit.derive`."""
+    writable(path)
+    prob, kind = fit._checked_interval(prob, kind)
+    lives = lives_of(fit, prob, None if kind == "profile" else kind)
+    report = Report(fit, lives, quantities, prob, kind)
+    results = _section("Results", report.results)
+    data, priors = _section("Data as read", report.data), _section("Priors", report.priors)
+    checks = [
+        _section("Diagnostics", report.diagnostics, optional=True),
+        _section("Prior sensitivity", report.sensitivity, optional=True),
+        _section("Fit to the data", report.predictive_check, optional=True),
+    ]
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    template = resources.files(__package__).joinpath("report.html.jinja").read_text("utf-8")
+    page = environment.from_string(template).render(
+        family=fit.family,
+        how=fit._how(),
+        description=fit._spec.describe(),
+        warnings=fit.warnings,
+        checks=checks,
+        sections=[results, priors, *checks, data, _section("Versions and seed", report.versions)],
+        written=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
+        version=__version__,
+    )
+    with atomic(path) as draft:
+        draft.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _section(title: str, fill: Callable[[Section], None], *, optional: bool = False) -> Section:
+    """An `optional` section that does not apply to the fit says why."""
+    section = Section(title)
+    with section.noting_warnings():
+        try:
+            fill(section)
+        except LifebayesError as error:
+            if not optional:
+                raise
+            section.verdict = f"Not run. {error}"
+    return section
