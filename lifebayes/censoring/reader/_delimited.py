@@ -17,7 +17,9 @@ from lifebayes.errors import LifebayesError, plural, warn
 
 _SAMPLE_LINES = 400
 _SNIFFED_LINES = 100
-# Past this many characters the faster float parser is used, which is exact to 15 digits.
+# Before 3.1, pandas has a slow exact float parser and a fast one that is exact to 15 digits.
+_HAS_TWO_PARSERS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+_ROUND_TRIP = {"float_precision": "round_trip"} if _HAS_TWO_PARSERS else {}
 _EXACT_SIZE = 4_000_000
 
 
@@ -120,8 +122,8 @@ def _parse(text: str, first: int, mark: str, width: int, decimal: str) -> pd.Dat
             skip_blank_lines=False,
             keep_default_na=False,
             na_values=_cells.MISSING,
-            float_precision="round_trip" if len(text) < _EXACT_SIZE else "high",
             low_memory=False,
+            **(_ROUND_TRIP if len(text) < _EXACT_SIZE else {}),
         )
     except pd.errors.ParserError as error:
         raise _explain(str(error), text, first, mark, width) from None

@@ -25,6 +25,11 @@ _SAMPLE = 200
 _KINDS = {"i": "number", "u": "number", "f": "number", "b": "flag", "M": "date", "m": "span"}
 
 
+def holds_text(column: pd.Series) -> bool:
+    """Whether a column is of objects, or of the string type that pandas 3 infers."""
+    return column.dtype == object or isinstance(column.dtype, pd.StringDtype)
+
+
 @dataclass
 class Table:
     """Named columns. Text is turned into numbers only when a column is asked for."""
@@ -160,7 +165,7 @@ class Table:
 
     def _typed(self, name: str) -> pd.Series:
         column = self.frame[name]
-        if column.dtype == object:
+        if holds_text(column):
             column = self._from_text(name)
         elif not self.is_file:
             return column
@@ -207,7 +212,7 @@ def _tidied(frame: pd.DataFrame) -> pd.DataFrame:
     frame = frame.copy(deep=False)
     for name in frame:
         column = frame[name]
-        if column.dtype != object and not isinstance(column.dtype, pd.StringDtype):
+        if not holds_text(column):
             continue
         try:
             codes, values = pd.factorize(column)

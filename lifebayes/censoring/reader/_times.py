@@ -8,7 +8,7 @@ from lifebayes._types import Array
 from lifebayes.censoring._validation import refuse
 from lifebayes.censoring.reader import _cells, _dates, _names
 from lifebayes.censoring.reader._hints import quoted, setting
-from lifebayes.censoring.reader._table import Table
+from lifebayes.censoring.reader._table import Table, holds_text
 from lifebayes.errors import LifebayesError
 
 _TIMED = ("time", "lower", "upper", "start", "end", "failures", "suspensions", "entry", "cutoff")
@@ -87,7 +87,7 @@ class Times:
     def marked(self) -> tuple[Array, np.ndarray | None]:
         """The `time` column, and each row's mark, ``>`` or ``<`` or none, if any row has one."""
         name = self.names["time"]
-        if self.kinds["time"] == "number" and self.table.frame[name].dtype == object:
+        if self.kinds["time"] == "number" and holds_text(self.table.frame[name]):
             cells, codes = self.table.distinct(name)
             marks = [_cells.censoring_mark(cell)[0] for cell in cells]
             if any(marks):
