@@ -1,7 +1,7 @@
 """The map between a model's variables and unconstrained coordinates."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,10 @@ from scipy import special
 from lifebayes._types import Array, Draws
 from lifebayes.models import xp
 from lifebayes.models.family_model import FamilyModel
+
+# A positive variable with a floor is (floor**4 + x**4)**(1/4), with x = exp(coordinate). Far above
+# the floor that is x, so the floor's own shape does not bend the posterior there.
+_BLEND = 4
 
 
 @dataclass(frozen=True)
@@ -34,7 +38,7 @@ class Axis:
         return not self.floored and math.isinf(self.low) and math.isinf(self.high)
 
     def constrain(self, u: Any, constant: Callable[[float], Any] = float) -> tuple[Any, Any]:
-        """The variable (less its floor) and the log-Jacobian."""
+        """The variable (before any floor) and the log-Jacobian."""
         if self.is_real:
             unit = constant(self.unit)
             return unit * u, xp.log(unit)
@@ -49,7 +53,7 @@ class Axis:
         return constant(self.low) + width * share, log_slope + xp.log(width)
 
     def unconstrain(self, x: Any) -> Any:
-        """The coordinate of the variable (less its floor); NaN outside the bounds."""
+        """The coordinate of the variable (before any floor); NaN outside the bounds."""
         with np.errstate(all="ignore"):
             if self.is_real:
                 return x / self.unit
@@ -84,10 +88,18 @@ class Coordinates:
             log_jacobian = log_jacobian + term
         for axis in self.axes:
             if axis.floored:
-                bound = self.spec.floor(axis.name, values)
-                bound = xp.maximum(bound, axis.low) if math.isfinite(axis.low) else bound
-                values[axis.name] = values[axis.name] + bound
+                x, floor = values[axis.name], self._floor(axis, values)
+                if axis.low == 0:
+                    log_lift = xp.log1p((floor / x) ** _BLEND) / _BLEND
+                    values[axis.name] = x * xp.exp(log_lift)
+                    log_jacobian = log_jacobian - (_BLEND - 1) * log_lift
+                else:
+                    values[axis.name] = floor + x
         return values, log_jacobian
+
+    def _floor(self, axis: Axis, values: Mapping[str, Any]) -> Any:
+        floor = self.spec.floor(axis.name, values)
+        return xp.maximum(floor, axis.low) if math.isfinite(axis.low) else floor
 
     def to_values(self, points: Array) -> dict[str, Array]:
         """Every variable, known and derived ones too, at points of shape (..., size)."""
@@ -103,6 +115,8 @@ class Coordinates:
         for axis in self.axes:
             x = values[axis.name]
             if axis.floored:
-                x = x - np.maximum(self.spec.floor(axis.name, values), axis.low)
+                floor = self._floor(axis, values)
+                with np.errstate(invalid="ignore"):
+                    x = (x**_BLEND - floor**_BLEND) ** (1 / _BLEND) if axis.low == 0 else x - floor
             columns.append(axis.unconstrain(x))
         return np.stack(columns, axis=-1)

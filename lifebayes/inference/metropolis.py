@@ -12,6 +12,7 @@ from scipy import special
 from lifebayes._progress import progress_bar
 from lifebayes._types import Array
 from lifebayes.errors import LifebayesError
+from lifebayes.inference.convergence import LEAST_ESS
 from lifebayes.inference.laplace import Laplace, approximate
 from lifebayes.inference.optimize import Mode
 from lifebayes.inference.results.posterior import PosteriorFit
@@ -73,6 +74,15 @@ def fit_metropolis(spec: FamilyModel, settings: Settings) -> PosteriorFit:
 
 
 def sample(laplace: Laplace, settings: Settings) -> PosteriorFit:
+    """Sample; if the checks fail, sample again with more steps for each draw."""
+    steps = _STEPS_PER_COORDINATE * laplace.target.size * (1 if laplace.is_close else 3)
+    fit = _run(laplace, settings, steps)
+    if settings.tune is None and settings.total > 2 * LEAST_ESS and fit._convergence.problems():
+        fit = _run(laplace, settings, 5 * steps)
+    return fit
+
+
+def _run(laplace: Laplace, settings: Settings, steps: int) -> PosteriorFit:
     """Tune the random walk in rounds, then keep it fixed while drawing."""
     rng, size = settings.rng(), laplace.target.size
     tune = settings.tune or _TUNE
@@ -81,9 +91,8 @@ def sample(laplace: Laplace, settings: Settings) -> PosteriorFit:
     history: list[Array] = []
     with progress_bar("Sampling", tune + settings.draws, settings.progress) as update:
         for done in range(0, tune, _TUNING_ROUND):
-            trace, accepted = _walk(
-                laplace, points, scale * factor, min(_TUNING_ROUND, tune - done), rng
-            )
+            length = min(_TUNING_ROUND, tune - done)
+            trace, accepted = _walk(laplace, points, scale * factor, length, steps, rng)
             points, history = trace[-1], [*history, trace]
             scale *= np.exp(2 * (accepted.mean() - 0.33))
             if len(history) == 3 and len(laplace.modes) == 1:
@@ -93,7 +102,7 @@ def sample(laplace: Laplace, settings: Settings) -> PosteriorFit:
         rounds = []
         for done in range(0, settings.draws, _TUNING_ROUND):
             length = min(_TUNING_ROUND, settings.draws - done)
-            rounds.append(_walk(laplace, points, scale * factor, length, rng))
+            rounds.append(_walk(laplace, points, scale * factor, length, steps, rng))
             points = rounds[-1][0][-1]
             update(tune + done)
     trace, accepted = (np.concatenate(part).swapaxes(0, 1) for part in zip(*rounds, strict=True))
@@ -101,12 +110,16 @@ def sample(laplace: Laplace, settings: Settings) -> PosteriorFit:
 
 
 def _walk(
-    laplace: Laplace, points: Array, factor: Array, length: int, rng: np.random.Generator
+    laplace: Laplace,
+    points: Array,
+    factor: Array,
+    length: int,
+    steps: int,
+    rng: np.random.Generator,
 ) -> tuple[Array, Array]:
     """`length` draws for all chains, and the share of random-walk steps accepted before each."""
     density, jumps = laplace.target.posterior, StudentMixture(laplace.modes)
     (chains, size), points = points.shape, points.copy()
-    steps = _STEPS_PER_COORDINATE * size * (1 if laplace.is_close else 3)
     moves = rng.standard_normal((length, steps, chains, size)) @ factor.T
     thresholds = -rng.standard_exponential((length, steps + 1, chains))
     far = jumps.sample(length * chains, rng)

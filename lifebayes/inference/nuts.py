@@ -73,9 +73,10 @@ def fit_nuts(spec: FamilyModel, settings: Settings) -> PosteriorFit:
         enough = check.least_ess >= min(2 * LEAST_ESS, settings.total / 5)
         if enough and not check.unmixed and not check.divergences:
             break
-        if len(laplace.modes) > 1 and not chosen:
+        if len(laplace.modes) == 1:
+            pilot = points.reshape(-1, points.shape[-1])
+        elif attempt == 1:
             return _jump_between_modes(laplace, settings)
-        pilot = points.reshape(-1, points.shape[-1])
     return fit
 
 

@@ -42,6 +42,8 @@ class Mode:
     def factor(self) -> Array:
         """A square root of the covariance, made usable where the curvature is flat or wrong."""
         scale, curvatures, directions = _eigen(self.precision)
+        # Rounding may flip an eigenvector, and the same seed would then give other draws.
+        directions = directions * np.copysign(1.0, directions[0])
         factor = directions / np.sqrt(np.maximum(np.abs(curvatures), 1e-12)) / scale[:, None]
         return factor / np.maximum(1, np.abs(factor).max(axis=0) / (20 * FLAT))
 
@@ -202,8 +204,9 @@ def find_modes(target: Target, density: Density, thorough: bool = False) -> list
         mode = maximize(density, start)
         if mode.value > -np.inf:
             modes.append(mode)
-    # A peak wins a tie with a search that stalled beside it.
-    modes.sort(key=lambda mode: -mode.value - 1e-7 * mode.is_peak)
+    # A tie goes to a peak, not to a search that stalled beside it, and then to the earlier search.
+    top = max(mode.value for mode in modes)
+    modes.sort(key=lambda mode: (round(top - mode.value, 7), not mode.is_peak))
     distinct = modes[:1]
     for mode in modes[1:]:
         if mode.is_peak and all(other.distance(mode.point) > 0.1 for other in distinct):
