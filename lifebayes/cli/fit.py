@@ -91,7 +91,7 @@ def deliver(
     if save is not None:
         result.save(save)
     if report is not None:
-        result.report(report)
+        result.report(report, *figures or [], prob=prob, kind=kind)
     if as_json:
         more = {name: options.records(table) for name, table in tables.items()}
         options.print_json(display.as_dict(result, summary) | more)

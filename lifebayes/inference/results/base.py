@@ -324,8 +324,9 @@ class Fit(ABC):
 
         By default the prior is weakened and strengthened by power-scaling. `priors` gives named
         alternatives, ``{"sceptic": {"shape": "gamma(2, 3)"}}``, and `sweep` a list of priors for
-        each parameter, tried in all combinations. `require` states a conclusion to test under
-        each, such as ``"b10 > 800"``.
+        each parameter, tried in all combinations; text with braces is a grid of hyperparameters,
+        ``{"shape": "gamma({1, 2, 4}, {1, 2})"}``. `require` states a conclusion, such as
+        ``"b10 > 800"``, that should have probability `prob` under each prior.
         """
         from lifebayes.inference.sensitivity import sensitivity
 
@@ -343,9 +344,18 @@ class Fit(ABC):
         """An overview figure. `lb.plots` has each of its panels, and more."""
         return report_layer("plots").overview(self)
 
-    def report(self, path: str | PathLike[str]) -> None:
-        """Write one self-contained HTML page with the data, results, checks and plots."""
-        report_layer("html").write_report(self, path)
+    def report(
+        self,
+        path: str | PathLike[str],
+        *quantities: Quantity,
+        prob: float = 0.95,
+        kind: str | None = None,
+    ) -> None:
+        """Write one self-contained HTML page with the data, results, checks and plots.
+
+        `quantities` are further figures to report, named as in `derive`.
+        """
+        report_layer("html").write_report(self, path, quantities, prob=prob, kind=kind)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a NetCDF file that `lb.load` and ArviZ open."""

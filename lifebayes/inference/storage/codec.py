@@ -4,6 +4,7 @@ Anything but a plain value or a list is an object with one key, which names its 
 """
 
 import dataclasses
+import datetime
 from collections.abc import Mapping
 from importlib import import_module
 from typing import Any
@@ -84,7 +85,9 @@ def _encode_cell(value: Any) -> Any:
     """The other things that a covariate's cell can hold."""
     if value is pd.NA or value is pd.NaT:
         return {"missing": str(value)}
-    if hasattr(value, "isoformat"):
+    if isinstance(value, datetime.timedelta):
+        return {"nanoseconds": pd.Timedelta(value).value}
+    if isinstance(value, datetime.date | datetime.time):
         return {"calendar": [type(value).__name__, value.isoformat()]}
     raise LifebayesError(
         f"Cannot save {value!r}: a saved fit holds numbers, text and dates, not "
@@ -155,6 +158,8 @@ def decode(tree: Any, arrays: list[NDArray[Any]]) -> Any:
             return _family(body)
         case "missing":
             return pd.NaT if body == "NaT" else pd.NA
+        case "nanoseconds":
+            return pd.Timedelta(np.timedelta64(body, "ns"))
         case "calendar":
             return _calendar(*body)
     raise KeyError(tag)
@@ -174,11 +179,9 @@ def _frame(body: dict[str, Any], arrays: list[NDArray[Any]]) -> pd.DataFrame:
 
 
 def _calendar(kind: str, text: str) -> Any:
-    import datetime
-
     if kind in ("date", "time", "datetime"):
         return getattr(datetime, kind).fromisoformat(text)
-    return pd.Timedelta(text) if kind == "Timedelta" else pd.Timestamp(text)
+    return pd.Timestamp(text)
 
 
 def _class_for(kinds: Mapping[str, Any], kind: str) -> Any:
