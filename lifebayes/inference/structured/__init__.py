@@ -18,6 +18,12 @@ from lifebayes.inference.structured.failure_modes import (
     mode_probabilities,
 )
 from lifebayes.inference.structured.paired import bivariate, joint_distribution
+from lifebayes.inference.structured.repeated_readings import (
+    crossing_times,
+    degradation,
+    joint_longitudinal,
+    pseudo_failure_times,
+)
 from lifebayes.models.structured.bivariate.fgm_exponential_beta import FGMExponentialBeta
 from lifebayes.models.structured.bivariate.rayleigh_geometric import BivariateRayleighGeometric
 from lifebayes.models.structured.bivariate.simulate import simulate_bivariate
@@ -27,6 +33,10 @@ from lifebayes.models.structured.simulate import (
     simulate_partially_accelerated,
     simulate_regression,
 )
+from lifebayes.models.structured.simulate_readings import (
+    simulate_degradation,
+    simulate_joint_longitudinal,
+)
 
 __all__ = [
     "BivariateRayleighGeometric",
@@ -35,16 +45,22 @@ __all__ = [
     "acceleration_factor",
     "bivariate",
     "competing_risks",
+    "crossing_times",
     "cumulative_incidence",
+    "degradation",
     "group_effects",
     "joint_contours",
     "joint_distribution",
+    "joint_longitudinal",
     "mixture",
     "mode_probabilities",
     "partially_accelerated",
+    "pseudo_failure_times",
     "regression",
     "simulate_bivariate",
     "simulate_competing_risks",
+    "simulate_degradation",
+    "simulate_joint_longitudinal",
     "simulate_mixture",
     "simulate_partially_accelerated",
     "simulate_regression",

@@ -1,0 +1,82 @@
+"""Integrals over one random effect, on any backend.
+
+Both use the trapezoid rule, which converges geometrically on smooth integrands, with its nodes
+moved to where the integrand peaks.
+"""
+
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from lifebayes._types import Array
+from lifebayes.models import xp
+from lifebayes.models.symbolic import Expr
+
+
+def _over_nodes(
+    function: Callable[[Any, Any], Any], nodes: Array, weights: Array, like: Any
+) -> Any:
+    """``function(node, weight)`` as a list if `like` is traced, else on a new first axis."""
+    if isinstance(like, Expr):
+        return [function(float(x), float(w)) for x, w in zip(nodes, weights, strict=True)]
+    shape = (-1, *(1,) * like.ndim)
+    return function(nodes.reshape(shape), weights.reshape(shape))
+
+
+def _lambert(log_x: Any) -> Any:
+    """The W with W·exp(W) = x, to 9 digits: Winitzki's approximation and two Newton steps."""
+    log_x = xp.maximum(log_x, -200.0)
+    soft = xp.softplus(log_x)
+    w = soft * (1 - xp.log1p(soft) / (2 + soft))
+    for _ in range(2):
+        w = w * (1 + log_x - xp.log(w)) / (1 + w)
+    return w
+
+
+def log_frailty_survival(log_hazard: Any, sd: Any, fineness: int = 1) -> Any:
+    """log E[exp(−H·exp(sd·Z))] for a standard normal Z and a cumulative hazard H.
+
+    The integrand peaks at Z = −sd·B, where B = H·exp(−W) and W is Lambert's function of H·sd².
+    About that point it is the normal density times exp(−B·(exp(sd·z) − 1 − sd·z)).
+    """
+    w = _lambert(log_hazard + xp.log(sd * sd + 1e-300))
+    peak = xp.exp(log_hazard - w)
+    nodes = np.linspace(-5.4, 5.4, 18 * fineness + 1)
+    weights = np.exp(-0.5 * nodes**2)
+
+    def term(z: Any, weight: Any) -> Any:
+        return weight * xp.exp(peak * (1 + sd * z - xp.exp(sd * z)))
+
+    terms = _over_nodes(term, nodes, weights / weights.sum(), peak)
+    total = sum(terms) if isinstance(terms, list) else terms.sum(axis=0)
+    return xp.log(total) - peak * (1 + 0.5 * w)
+
+
+def towards_peak(log_f: Callable[[Any], Any], centre: Any, spread: Any) -> tuple[Any, Any]:
+    """A better guess at the peak and width of exp(`log_f`), by a parabola through three points."""
+    below, middle, above = (log_f(centre + k * spread) for k in (-1, 0, 1))
+    curvature = xp.minimum(xp.maximum(2 * middle - below - above, 0.25), 9.0)
+    step = xp.minimum(xp.maximum(0.5 * (above - below) / curvature, -3.0), 3.0)
+    return centre + step * spread, spread / xp.sqrt(curvature)
+
+
+def stretched_nodes(fineness: int = 1) -> tuple[Array, Array]:
+    """Nodes and log weights for a peak of width 1. They thin out, to reach 18 widths away."""
+    x, step = np.linspace(-2.5, 2.5, 30 * fineness + 1, retstep=True)
+    return 3 * np.sinh(x), np.log(3 * np.cosh(x) * step)
+
+
+def log_integral(log_f: Callable[[Any], Any], centre: Any, spread: Any, fineness: int = 1) -> Any:
+    """log ∫ exp(log_f(u)) du, for an integrand that peaks near `centre` with the width `spread`."""
+    terms = _over_nodes(
+        lambda x, log_weight: log_f(centre + spread * x) + log_weight,
+        *stretched_nodes(fineness),
+        centre,
+    )
+    if isinstance(terms, list):
+        top = reduce(xp.maximum, terms)
+        return top + xp.log(spread * sum(xp.exp(term - top) for term in terms))
+    top = terms.max(axis=0)
+    return top + xp.log(spread * xp.exp(terms - top).sum(axis=0))
