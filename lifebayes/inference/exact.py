@@ -179,7 +179,10 @@ class ExactFit(PosteriorFit):
         mean, sd = super()._moments(function)
         values, weights = self._weighted
         edge = weights < 1e-11 * weights.max()
-        if edge.any() and not all(prior.has_mean for prior in self._spec.priors.values()):
+        assured = function == self._stack_variables and all(
+            prior.has_mean for prior in self._spec.priors.values()
+        )
+        if edge.any() and not assured:
             with np.errstate(all="ignore"):
                 size = np.abs(function(values))
                 for order, moment in ((1, mean), (2, sd)):

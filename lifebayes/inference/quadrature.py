@@ -25,6 +25,7 @@ _NEGLIGIBLE = -27.0
 _COARSE_ERROR = 1e-4
 _MOST_NODES = 800
 _FLOOR = -60.0
+_HOPELESS = 80.0
 _SCORES = np.linspace(-6, 6, 97)
 _SCORE_PROBABILITIES = special.ndtr(_SCORES)
 
@@ -142,9 +143,26 @@ class Quadrature:
         (var, cov), (_, inner_var) = self._covariance
         spread = np.sqrt(max(inner_var - cov**2 / var, 1e-14 * inner_var))
         middle = self._centre[1] + cov / var * (first - self._centre[0])
-        width, reach = np.full(first.size, spread), np.full(first.size, 4 * spread)
-        fallback, best = np.full(first.size, self._centre[1]), np.full(first.size, -np.inf)
-        active = np.arange(first.size)
+        fallback, width = np.full(first.size, self._centre[1]), np.full(first.size, spread)
+        middle, width, best = self._climb(first, middle, width, fallback)
+        # A search that was lost, as in the neck of a funnel, starts again from the next node's end.
+        beside = (np.arange(first.size)[:, None] + (-1, 1)).clip(0, first.size - 1)
+        for _ in range(first.size):
+            values = self._log_density(_pairs(first, middle[beside]))
+            lost = values.max(axis=1) > np.maximum(best + 3, best.max() - _HOPELESS)
+            if not lost.any():
+                break
+            source = beside[lost, values[lost].argmax(axis=1)]
+            middle[lost], width[lost], best[lost] = self._climb(
+                first[lost], middle[source], width[source] / 2, middle[source]
+            )
+        return middle, np.minimum(width, 50 * max(spread, np.sqrt(inner_var)))
+
+    def _climb(
+        self, first: Array, middle: Array, width: Array, fallback: Array
+    ) -> tuple[Array, Array, Array]:
+        """Newton's method at all nodes at once: where each ends, its spread and its log density."""
+        reach, best, active = 4 * width, np.full(first.size, -np.inf), np.arange(first.size)
         with np.errstate(all="ignore"):
             for _ in range(60):
                 here, h = middle[active], width[active]
@@ -168,11 +186,11 @@ class Quadrature:
                     np.abs(step) < 1e-3 * h
                 )
                 # A node that is far below the top, even after its next step, cannot matter.
-                hopeless = peaked & (value + 2 * slope**2 / bend < best.max() - 80)
+                hopeless = peaked & (value + 2 * slope**2 / bend < best.max() - _HOPELESS)
                 active = active[~(settled | hopeless)]
                 if not active.size:
                     break
-        return middle, np.minimum(width, 50 * max(spread, np.sqrt(inner_var)))
+        return middle, width, best
 
     @cached_property
     def _outer_cdf(self) -> tuple[Array, Array]:

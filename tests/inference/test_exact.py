@@ -103,3 +103,30 @@ def test_an_infinite_mean_is_not_given_as_a_number():
     row = fit.summary().loc["scale"]
     assert row.estimate == np.inf
     assert row["median"] == pytest.approx(stats.invgamma(1, scale=3).median(), rel=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::lifebayes.LifebayesWarning")
+def test_the_neck_of_a_funnel_is_followed():
+    """With the one failure last, the scale is pinned ever closer to it as the shape grows."""
+    times = np.array([13760, 13467, 12011, 7798, 7928])
+    data = lb.LifeData.from_events(times, [1, 0, 0, 0, 0])
+    priors = {"shape": "lognormal(0, 1.5)", "scale": "lognormal(9, 3)"}
+    fit = lb.fit(data, "weibull", priors=priors, method="exact", draws=5000, seed=1)
+
+    # In log(shape) and z = shape·log(13760/scale) there is no funnel, and a plain grid will do.
+    u, z = np.arange(-7, 14, 0.05)[:, None], np.arange(-60, 5, 0.02)
+    shape = np.exp(u)
+    loglik = u + z - np.log(13760) - np.exp(z) * sum((t / 13760) ** shape for t in times)
+    prior = stats.norm.pdf(u, 0, 1.5) * stats.norm.pdf(np.log(13760) - z / shape, 9, 3) / shape
+    mass = np.exp(loglik) * prior * 0.05 * 0.02
+    assert fit.log_marginal_likelihood == pytest.approx(np.log(mass.sum()), abs=1e-5)
+    assert fit.estimate("shape") == pytest.approx((mass * shape).sum() / mass.sum(), rel=1e-4)
+    assert lb.log_likelihood(fit.distribution(), data).min() > -40
+
+
+def test_a_mean_that_does_not_exist_is_not_given_a_number():
+    data = lb.censoring.ProgressiveTypeII([2] * 15).simulate(lb.GIE(2, 1.5), seed=1)
+    with pytest.warns(lb.LifebayesWarning, match="no finite estimate"):
+        median_life = lb.fit(data, "gie", method="exact", seed=1).quantile(0.5).iloc[0]
+    assert median_life["estimate"] == np.inf
+    assert median_life["lower"] < lb.GIE(2, 1.5).quantile(0.5) < median_life["upper"] < 2

@@ -166,8 +166,9 @@ def unreliable_means(table: pd.DataFrame, bounded: bool) -> list[str]:
     found = []
     if infinite.any():
         found.append(
-            f"The figure for {names(infinite)} is infinite for some or all plausible parameters, "
-            "so it has no finite estimate. Use its median and interval, or a lower quantile."
+            f"The figure for {names(infinite)} is infinite, or grows without limit, for some "
+            "parameters, so it has no finite estimate. Use its median and interval, or a lower "
+            "quantile."
         )
     if unstable.any():
         found.append(
