@@ -8,6 +8,7 @@ from lifebayes.report.plots._agreement import pp, qq
 from lifebayes.report.plots._answers import curve as curve
 from lifebayes.report.plots._answers import plans as plans
 from lifebayes.report.plots._answers import shrinkage_efficiency as shrinkage_efficiency
+from lifebayes.report.plots._calibration import calibration as calibration
 from lifebayes.report.plots._contours import contours
 from lifebayes.report.plots._curves import density, hazard, survival
 from lifebayes.report.plots._findings import method_comparison as method_comparison
