@@ -27,6 +27,9 @@ def command(
             help='Such as burr-xii.scale=1. With one family, shape="gamma(2,3)" is enough.',
         ),
     ] = None,
+    figure: Annotated[
+        list[str] | None, typer.Option(help='With --methods: b10, "R(500)" or mean_life.')
+    ] = None,
     scheme: options.SchemeText = None,
     replicates: Annotated[
         int | None, typer.Option(help="Bootstrap replicates for the tests of fit; 0 for none.")
@@ -41,6 +44,8 @@ def command(
             "--methods compares the methods on one family. Give exactly one, as in "
             "--methods --family gie, and no --replicates."
         )
+    if figure and not methods:
+        raise LifebayesError("--figure goes with --methods. For one family, use lifebayes fit.")
     priors = _by_family(options.pairs(prior, "--prior", 'weibull.shape="gamma(2,3)"'), names)
     with options.collected_warnings() as messages:
         data = options.observed(source, scheme, read_options)
@@ -50,7 +55,8 @@ def command(
 
             if others := set(priors) - set(names):
                 raise LifebayesError(f"--prior is for {min(others)}, but --family is {names[0]}.")
-            result = compare_methods(data, names[0], priors=priors.get(names[0]), seed=seed)
+            own = priors.get(names[0])
+            result = compare_methods(data, names[0], *figure or [], priors=own, seed=seed)
         else:
             from lifebayes.inference.choice import compare_families
 
@@ -58,7 +64,14 @@ def command(
             result = compare_families(
                 data, families, priors=priors, replicates=replicates, seed=seed
             )
-    show(result, messages, as_json)
+    if methods and as_json:
+        from lifebayes.inference.finding import rows
+
+        about = {"family": names[0], "n_units": data.n_units, "n_failures": data.n_failures}
+        found = {"reference": result.reference, "table": rows(result.table), "notes": result.notes}
+        options.print_json(about | found | {"warnings": messages})
+    else:
+        show(result, messages, as_json)
 
 
 def _by_family(priors: dict[str, str], families: list[str]) -> dict[str, dict[str, str]]:
@@ -78,10 +91,7 @@ def _by_family(priors: dict[str, str], families: list[str]) -> dict[str, dict[st
 def show(result: Any, messages: list[str], as_json: bool, **more: Any) -> None:
     """Print a result, with the warnings that were issued on the way and that it does not hold."""
     if as_json:
-        record = more | result.to_dict()
-        options.print_json(
-            record | {"warnings": list(dict.fromkeys([*record.get("warnings", []), *messages]))}
-        )
+        options.print_json(more | result.to_dict() | {"warnings": messages})
         return
     text = repr(result)
     said = " ".join(text.split())

@@ -10,11 +10,13 @@ import pandas as pd
 from scipy import special
 
 from lifebayes._types import Array
+from lifebayes.inference.comparison.importance import MOST_PARETO_K, ImportanceFit
 from lifebayes.inference.convergence import LEAST_ESS, MOST_R_HAT, Convergence
 from lifebayes.inference.finding import Finding, listed, rounded, rows
 from lifebayes.inference.results import display
 from lifebayes.inference.results.base import Fit, report_layer
 from lifebayes.inference.results.posterior import PosteriorFit
+from lifebayes.models.family_model import SingleSample
 
 __all__ = ["Diagnosis"]
 
@@ -95,7 +97,9 @@ class _Check:
 
 
 def _short(value: float) -> str:
-    return f"{value:,.0f}" if value >= 100 or float(value).is_integer() else f"{value:.3f}"
+    if not np.isfinite(value) or value > 1e9:
+        return "undefined"
+    return f"{value:,.0f}" if value >= 10 or float(value).is_integer() else f"{value:.3f}"
 
 
 def has_chains(fit: Fit) -> bool:
@@ -103,18 +107,27 @@ def has_chains(fit: Fit) -> bool:
     return isinstance(fit, PosteriorFit) and "r_hat" in fit._diagnostics()
 
 
+def unconverged(fit: Fit) -> bool:
+    """Whether the draws failed the checks that every fit runs on itself."""
+    if isinstance(fit, ImportanceFit):
+        return bool(fit._problems())
+    return isinstance(fit, PosteriorFit) and has_chains(fit) and bool(fit._convergence.problems())
+
+
 def diagnose(fit: Fit) -> Diagnosis:
     """Run every check that the fit's method allows."""
     table = pd.DataFrame(index=pd.Index(fit._names, name="parameter"))
     checks: list[_Check] = []
     notes: list[str] = []
-    if not isinstance(fit, PosteriorFit):
-        table = table.join(fit.summary()[["estimate", "sd"]])
-    elif has_chains(fit):
+    problems = list(fit.warnings)
+    if isinstance(fit, PosteriorFit) and has_chains(fit):
         table, checks = _mixing(fit)
         checks += _trajectories(fit)
+        problems += fit._convergence.problems()
+    elif isinstance(fit, ImportanceFit):
+        table, checks = table.join(pd.DataFrame(fit._diagnostics())), _weights(fit)
     else:
-        table = table.join(pd.DataFrame(fit._diagnostics()))
+        table = table.join(fit.summary()[["estimate", "sd"]])
     sampled = all(check.passed for check in checks)
 
     conflicting: list[str] = []
@@ -126,13 +139,13 @@ def diagnose(fit: Fit) -> Diagnosis:
             checks.append(_conflict_check(fit, conflict, conflicting))
             notes += _overruled(fit, conflict)
 
-    problems = [*fit.warnings, *(c.problem for c in checks if c.problem and not c.passed)]
+    problems += [check.problem for check in checks if check.problem and not check.passed]
     summary = [(c.name, float(c.value), c.limit, bool(c.passed)) for c in checks]
     frame = pd.DataFrame(summary, columns=["check", "value", "limit", "passed"])
     return Diagnosis(
         table=display.Table(table),
         checks=display.Table(frame.set_index("check")),
-        problems=problems,
+        problems=list(dict.fromkeys(problems)),
         notes=notes,
         verdict=_verdict(fit, sampled, conflicting, problems),
         _heading=[f"Diagnostics of {fit.family}: {fit._how()}"],
@@ -220,6 +233,15 @@ def _trajectories(fit: PosteriorFit) -> list[_Check]:
     return checks
 
 
+def _weights(fit: ImportanceFit) -> list[_Check]:
+    """The checks on importance sampling."""
+    least, k = max(LEAST_ESS, fit._size // 100), fit.pareto_k
+    checks = [_Check("ESS of the weights", fit.ess, f"at least {least:,}", fit.ess >= least)]
+    if not np.isnan(k):
+        checks.append(_Check("Pareto k", k, f"at most {MOST_PARETO_K}", k <= MOST_PARETO_K))
+    return checks
+
+
 def _conflict(fit: PosteriorFit) -> pd.DataFrame:
     """For each proper prior, how surprised it is by the data and whether that `matters`.
 
@@ -273,6 +295,12 @@ def _verdict(fit: Fit, sampled: bool, conflicting: list[str], problems: list[str
             "no posterior draws, so convergence and prior-data conflict cannot be checked. Next, "
             "compare it with method='nuts' or 'exact'."
         )
+    if conflicting and all(fit.priors[name].is_default for name in conflicting):
+        return (
+            f"The default prior on {listed(conflicting)} conflicts with the data, which often "
+            "means that the model does not suit them. Next, run fit.predictive_check(), and give "
+            "a prior of your own."
+        )
     if conflicting:
         return (
             f"The prior on {listed(conflicting)} conflicts with the data. Next, check its time "
@@ -285,9 +313,10 @@ def _verdict(fit: Fit, sampled: bool, conflicting: list[str], problems: list[str
             "moves your figures with fit.sensitivity()."
         )
     start = "The sampler converged" if has_chains(fit) else "There are no chains to converge"
+    proper = all(prior.is_proper for prior in fit.priors.values())
     return (
-        f"No problems found. {start}, and no prior conflicts with the data. Next, see whether the "
-        "model describes the data with fit.predictive_check()."
+        f"No problems found. {start}, and no {'' if proper else 'proper '}prior conflicts with the "
+        "data. Next, see whether the model describes the data with fit.predictive_check()."
     )
 
 
@@ -300,6 +329,8 @@ def _remedy(fit: PosteriorFit) -> str:
         return "try method='nuts', or more draws"
     if settings.tune is not None or settings.target_accept is not None:
         return "leave out tune= and target_accept=, which are then raised until the checks pass"
+    if isinstance(fit._spec, SingleSample) and len(fit._spec.free) <= 2:
+        return "use method='exact', which needs no sampler, or tighten the priors"
     if basic.divergences or not all(check.passed for check in _trajectories(fit)):
         return "tighten the priors or simplify the model: more careful sampling was already tried"
-    return f"try draws={4 * settings.draws}; if that fails too, tighten the priors or simplify the model"
+    return f"try draws={4 * settings.draws}, and then tighter priors or a simpler model"

@@ -6,7 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from lifebayes.censoring.data import LifeData
 from lifebayes.inference.results import display
+from lifebayes.models.model import LifeModel
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -36,6 +38,11 @@ class Finding:
 
     def _repr_html_(self) -> str:
         return display.html_block(*self._parts())
+
+
+def samples(spec: LifeModel) -> dict[str, LifeData]:
+    """The observed samples by name. Where there are several, a replicate is a tuple of them."""
+    return getattr(spec, "samples", {"life": spec.data})
 
 
 def rows(table: pd.DataFrame) -> list[dict[str, Any]]:

@@ -14,20 +14,22 @@ from lifebayes._types import Array, Draws
 from lifebayes.censoring.data import LifeData
 from lifebayes.censoring.nonparametric import nonparametric_survival
 from lifebayes.errors import LifebayesError, LifebayesWarning
-from lifebayes.inference.finding import Finding, listed, rounded
+from lifebayes.inference.diagnostics import unconverged
+from lifebayes.inference.finding import Finding, listed, rounded, samples
 from lifebayes.inference.results import display, intervals
 from lifebayes.inference.results.base import Fit, report_layer
 from lifebayes.inference.results.posterior import PosteriorFit
 from lifebayes.inference.settings import whole
-from lifebayes.models.family_model import FamilyModel
 from lifebayes.models.likelihood import chunks
-from lifebayes.models.model import LifeModel
+from lifebayes.models.two_samples import TwoSamples
 
 __all__ = ["Curves", "PredictiveCheck"]
 
 # Seven statistics are tried, so each is held to a stricter level than 0.05.
 _LEVEL = 0.02
 _GRID = 200
+# Priors are called vague if their 95% range for the median failure spans this factor.
+_VAGUE = 1e3
 _GAP = "largest gap"
 # What it means when the data are below, and above, the replicates.
 _MEANINGS = {
@@ -120,7 +122,7 @@ def predictive_check(fit: Fit, *, prior: bool = False, replicates: int = 200) ->
     """Replay the test once for each of `replicates` draws, and compare the data with them."""
     replicates = whole("replicates", replicates, 10)
     spec, rng = fit._spec, fit._settings.rng(200)
-    tallies = {name: _Tally(data) for name, data in _samples(spec).items()}
+    tallies = {name: _Tally(data) for name, data in samples(spec).items()}
     draws, source = _parameters(fit, prior, replicates, rng)
     with progress_bar("Replaying", replicates, fit._settings.progress) as update:
         for part in chunks(replicates, int(spec.row_counts.sum())):
@@ -133,42 +135,34 @@ def predictive_check(fit: Fit, *, prior: bool = False, replicates: int = 200) ->
     curves = {name: tally.curves() for name, tally in tallies.items()}
     tables = {name: tally.table() for name, tally in tallies.items()}
     table = pd.concat(tables, names=["sample"])
-    notes = []
-    if 2 / (replicates + 1) >= _LEVEL:
-        notes.append(f"{replicates} replicates are too few to show a misfit; use 200 or more.")
-    if not (fit._spec.one_life_per_row or isinstance(fit._spec, FamilyModel)):
-        notes.append("Only the lifetimes in fit.data are checked, not the rest of the model.")
-    kind = (
-        "Prior predictive"
-        if prior
-        else "Posterior predictive"
-        if isinstance(fit, PosteriorFit)
-        else "Predictive"
-    )
+    kind = "Posterior predictive" if isinstance(fit, PosteriorFit) else "Predictive"
     return PredictiveCheck(
         table=display.Table(table if len(tables) > 1 else table.droplevel("sample")),
         verdict=_verdict(table, prior, len(tables) > 1),
-        notes=notes,
+        notes=_notes(fit, prior, replicates),
         curves=curves,
         prior=prior,
         _unit=fit.data.unit,
         _heading=[
-            f"{kind} check of {fit.family}: {replicates:,} replays of the test, from {source}",
-            f"Data: {fit._spec.describe()[0]}",
+            f"{'Prior predictive' if prior else kind} check of {fit.family}: {replicates:,} "
+            f"replays of the test, from {source}",
+            f"Data: {spec.describe()[0]}",
         ],
     )
 
 
-def _samples(spec: LifeModel) -> dict[str, LifeData]:
-    """The observed samples. Where there are several, a replicate is a tuple of them."""
-    if spec.one_life_per_row:
-        return {"life": spec.data}
-    if type(spec).replicate is LifeModel.replicate:
-        raise LifebayesError(
-            f"The {spec.title} model observes more than one life for each row, so it has no single "
-            "survival curve to check. Fit each margin with lb.fit, and check those."
+def _notes(fit: Fit, prior: bool, replicates: int) -> list[str]:
+    notes = []
+    if not prior and unconverged(fit):
+        notes.append("The sampler failed its checks, so see fit.diagnose() before this check.")
+    if 2 / (replicates + 1) >= _LEVEL:
+        notes.append(f"{replicates} replicates are too few to show a misfit; use 200 or more.")
+    if not (fit._spec.one_life_per_row or isinstance(fit._spec, TwoSamples)):
+        notes.append(
+            "Only the lives are checked, one margin at a time. Readings, and the dependence "
+            "between the lives of a pair, are not."
         )
-    return getattr(spec, "samples", {"life": spec.data})
+    return notes
 
 
 def _parameters(fit: Fit, prior: bool, size: int, rng: np.random.Generator) -> tuple[Draws, str]:
@@ -256,9 +250,7 @@ def _verdict(table: pd.DataFrame, prior: bool, several: bool) -> str:
     unusual = table[table["p_value"] < _LEVEL]
     if unusual.empty:
         if prior:
-            return (
-                "The priors allow data like these. Check that the ranges above are plausible too."
-            )
+            return f"The priors allow data like these. {_on_vagueness(table)}"
         return "The data look like the tests that the model simulates: no statistic is unusual."
     ways = listed(
         _MEANINGS[name][int(row["observed"] > row["median"])] + (f" ({sample})" if several else "")
@@ -271,5 +263,17 @@ def _verdict(table: pd.DataFrame, prior: bool, several: bool) -> str:
         )
     return (
         f"The model misses features of the data: compared with its replicates, {ways}. Next, try "
-        "other families with lb.compare_families(data)."
+        "another family or model, and rank them with lb.compare_families or lb.compare_fits."
+    )
+
+
+def _on_vagueness(table: pd.DataFrame) -> str:
+    typical = table.xs("median failure", level="statistic")
+    vague = typical[(typical["upper"] > _VAGUE * typical["lower"]) & (typical["lower"] > 0)]
+    if vague.empty:
+        return "Check that the ranges above are plausible too."
+    low, high = (display.number(float(vague[end].iloc[0])) for end in ("lower", "upper"))
+    return (
+        f"They are vague: the median failure could be anywhere from {low} to {high}. That does no "
+        "harm with many failures; with few, give priors that say what you know."
     )

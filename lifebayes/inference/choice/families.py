@@ -49,6 +49,7 @@ _REPLICATES = 200
 # Above this many failures the bootstrap takes long, and rejects any family for trifles.
 _MOST_FAILURES = 5_000
 _LEVEL = 0.05
+_NO_FAILURES = "No unit failed, so the order reflects the priors and says nothing about the family."
 
 
 def compare_families(
@@ -109,10 +110,14 @@ def compare_families(
     notes = []
     if replicates is None:
         replicates = _REPLICATES * (data.n_failures <= _MOST_FAILURES)
-        notes += [
-            f"With over {_MOST_FAILURES:,} failures p-values are left out; replicates=200 adds them."
-        ] * (not replicates)
+        if not replicates:
+            notes.append(
+                f"With over {_MOST_FAILURES:,} failures the p-values are left out; "
+                f"replicates={_REPLICATES} adds them."
+            )
     replicates = whole("replicates", replicates, 0)
+    if replicates and (replicates + 1) * _LEVEL <= len(TESTS):
+        notes.append(f"{replicates} replicates are too few to reject a family; use 200 or more.")
     settings = Settings(method="mle", seed=seed_number(seed), draws=draws, progress=False)
     chosen = _chosen(data, families)
     specs, doubts = _models(data, chosen, _by_family(priors, chosen))
@@ -152,7 +157,7 @@ def compare_families(
     return ModelChoice(
         table=display.Table(table.rename_axis("family")),
         fits={name: fits[name] for name in ranked.index},
-        verdict=ranking.verdict(table) + _on_tests(table),
+        verdict=ranking.verdict(table) + _on_tests(table) if data.n_failures else _NO_FAILURES,
         notes=[*ranking.as_notes(doubts), *notes, *_on_ties(data, chosen[order[0]], replicates)],
         _heading=[
             f"Comparison of {len(chosen)} {'families' if len(chosen) > 1 else 'family'}: "

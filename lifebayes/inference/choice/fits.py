@@ -1,20 +1,22 @@
 """`lb.compare_fits`: any models of the same data, side by side."""
 
+from collections import Counter
 from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
 from lifebayes._types import Array
-from lifebayes.censoring.data import LifeData
 from lifebayes.errors import LifebayesError
 from lifebayes.inference.choice import ranking
 from lifebayes.inference.choice.result import ModelChoice
+from lifebayes.inference.finding import samples
 from lifebayes.inference.results import display
 from lifebayes.inference.results.base import Fit
 from lifebayes.inference.results.posterior import PosteriorFit
-from lifebayes.models.family_model import FamilyModel
 from lifebayes.models.model import LifeModel
+from lifebayes.models.structured.components import ComponentModel
+from lifebayes.models.structured.modes import UNKNOWN
 
 
 def compare_fits(fits: Mapping[str, Fit]) -> ModelChoice:
@@ -74,22 +76,28 @@ def compare_fits(fits: Mapping[str, Fit]) -> ModelChoice:
     )
 
 
-def _observed(spec: LifeModel) -> list[LifeData]:
-    several = isinstance(spec, FamilyModel) and not spec.one_life_per_row
-    return list(spec.samples.values()) if several else [spec.data]  # type: ignore[attr-defined]
-
-
 def _same_units(a: LifeModel, b: LifeModel) -> bool:
-    first, second = _observed(a), _observed(b)
+    first, second = samples(a).values(), samples(b).values()
     return (
         a.one_life_per_row == b.one_life_per_row
         and (a.one_life_per_row or np.array_equal(a.row_counts, b.row_counts))
+        and getattr(a, "readings", None) == getattr(b, "readings", None)
         and len(first) == len(second)
         and all(
             x.merged().to_frame().equals(y.merged().to_frame())
             for x, y in zip(first, second, strict=True)
         )
     )
+
+
+def _scored_modes(spec: LifeModel) -> Counter[tuple[float, float, str]]:
+    """How many units have a known mode that the likelihood explains, by life and mode."""
+    found: Counter[tuple[float, float, str]] = Counter()
+    if isinstance(spec, ComponentModel):
+        data = spec.data
+        for row in np.flatnonzero(spec.codes != UNKNOWN):
+            found[data.lower[row], data.upper[row], spec.labels[spec.codes[row]]] += data.count[row]
+    return found
 
 
 def _is_discrete(spec: LifeModel) -> bool:
@@ -102,8 +110,14 @@ def _check_comparable(specs: Mapping[str, LifeModel]) -> None:
     for name, spec in others:
         if not _same_units(reference, spec):
             raise LifebayesError(
-                f"{first!r} and {name!r} are fits of different observations, so their scores cannot "
-                "be compared. Fit every model to the same units, in the same time unit."
+                f"{first!r} and {name!r} are fits of different observations, so their scores "
+                "cannot be compared. Fit every model to the same units, in the same time unit."
+            )
+        if _scored_modes(spec) != _scored_modes(reference):
+            raise LifebayesError(
+                f"{first!r} and {name!r} do not explain the same failure modes. A model that also "
+                "predicts each unit's mode scores lower for that alone. Give both the same mode= "
+                "column, or neither."
             )
         if _is_discrete(spec) != _is_discrete(reference):
             raise mixed_kinds(*((name, first) if _is_discrete(spec) else (first, name)))

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
 
 from lifebayes._types import Array
 from lifebayes.censoring.data import LifeData
@@ -137,7 +136,8 @@ def by_refit(fit: PosteriorFit, row: int) -> float | None:
         {k: v[p] for k, v in points.items()} for p in chunks(weights.size, spec.row_counts.size)
     ]
     column = np.concatenate([spec.log_likelihood(part)[:, row] for part in parts])
-    return float(special.logsumexp(np.nan_to_num(column, nan=-np.inf, neginf=-np.inf), b=weights))
+    with np.errstate(divide="ignore"):
+        return float(_log_sum(np.where(column < np.inf, column, -np.inf) + np.log(weights)))
 
 
 def quickest_method(spec: LifeModel) -> str:

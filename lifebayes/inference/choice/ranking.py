@@ -1,5 +1,6 @@
 """Fits of the same data in the order of their leave-one-out scores, with stacking weights."""
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -96,16 +97,20 @@ def verdict(table: pd.DataFrame) -> str:
     if behind.all():
         return f"{best} predicts best, and is clearly ahead of {listed(others.index)}."
     worse = f" Clearly worse: {listed(others.index[behind])}." if behind.any() else ""
+    close = listed(others.index[~behind], 6)
     return (
-        f"{best} predicts best, but the data cannot tell it from {listed(others.index[~behind], 6)}, "
-        f"so check that your conclusion holds under each.{worse}"
+        f"{best} predicts best, but the data cannot tell it from {close}, so check that your "
+        f"conclusion holds under each.{worse}"
     )
 
 
 def as_notes(doubts: Mapping[str, list[str]]) -> list[str]:
     """Each sentence once, after the models that it is about."""
-    about: dict[str, list[str]] = {}
-    for name, sentences in doubts.items():
-        for sentence in sentences:
-            about.setdefault(sentence, []).append(name)
-    return [f"{', '.join(names)}: {sentence}" for sentence, names in about.items()]
+    about: dict[str, dict[str, None]] = {}
+    for name, messages in doubts.items():
+        for sentence in re.split(r"(?<=\.) (?=[A-Z])", " ".join(messages)) if messages else []:
+            about.setdefault(sentence, {})[name] = None
+    notes: dict[str, list[str]] = {}
+    for sentence, names in about.items():
+        notes.setdefault(", ".join(names), []).append(sentence)
+    return [f"{names}: {' '.join(sentences)}" for names, sentences in notes.items()]

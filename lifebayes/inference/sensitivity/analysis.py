@@ -11,7 +11,7 @@ from scipy import special
 from lifebayes._progress import progress_bar
 from lifebayes._types import Array
 from lifebayes.errors import LifebayesError
-from lifebayes.inference.diagnostics import has_chains
+from lifebayes.inference.diagnostics import has_chains, unconverged
 from lifebayes.inference.finding import listed
 from lifebayes.inference.results import display, intervals
 from lifebayes.inference.results.base import COLUMNS, Fit
@@ -25,6 +25,7 @@ from lifebayes.inference.settings import probability
 from lifebayes.models.model import LifeModel
 
 _MOST_NOTES = 5
+_PRIOR_LED = "rests on the prior"
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,6 @@ class _Question:
         self.fit, self.requirement, self.prob = fit, requirement, prob
         self.quantities: dict[str, Quantity] = {}
         required = [] if requirement is None else requirement.figures
-        # Names go first, so that a function can never take the label of one.
         wanted = list(dict.fromkeys([*quantities, *required])) or fit._names
         for position, quantity in enumerate(wanted, 1):
             label = fit._figure(quantity).label
@@ -133,16 +133,21 @@ def sensitivity(
     ]
     survives, verdict = None, verdicts.on_movement(table, tried)
     if requirement is not None:
-        size = fit._convergence.least_ess if has_chains(fit) else fit._settings.total  # type: ignore[attr-defined]
-        survives, verdict = verdicts.on_requirement(requirement.text, tried, prob, size)
+        survives, verdict = verdicts.on_requirement(requirement.text, tried, prob, _worth(fit))
     notes = _notes(outcomes)
     if unvaried:
-        notes.insert(
-            0,
-            f"The prior on {listed(unvaried)} is flat, so no power changes it. Try others with priors= or sweep=.",
+        flat = f"The prior on {listed(unvaried)} is flat, so no power changes it."
+        notes.insert(0, f"{flat} Try others with priors= or sweep=.")
+    if by_power and any(_PRIOR_LED in message for message in fit.warnings):
+        notes.append(
+            "The fit rests partly on its priors, and a power does not move their centres. Try "
+            "priors centred elsewhere too, with priors= or sweep=."
         )
     if len(unvaried) == len(fit._spec.free):
         survives, verdict = None, "No prior was varied, so this says nothing about sensitivity."
+    if unconverged(fit):
+        verdict += " But the fit's sampler failed its checks: see fit.diagnose() first."
+    at = ", ".join(f"{name} = {value}" for name, value in fit._at.items())
     return Sensitivity(
         table=display.Table(table),
         alternatives=display.Table(tried),
@@ -156,28 +161,46 @@ def sensitivity(
         _values=question.values,
         _by_power=by_power,
         _heading=[
-            f"Prior sensitivity of {fit.family}: {fit._how()}",
+            f"Prior sensitivity of {fit.family}{at and f' at {at}'}: {fit._how()}",
             f"Priors as fitted: {'; '.join(display.prior_texts(fit).values())}",
         ],
     )
 
 
+def _worth(fit: Fit) -> float:
+    """How many independent draws those of the fit are worth."""
+    sampled = isinstance(fit, PosteriorFit) and fit.method != "exact"
+    return min(fit._diagnostics()["ess"].values()) if sampled else fit._settings.total
+
+
 def _figures(outcomes: Mapping[str, _Outcome], labels: list[str], prob: float) -> pd.DataFrame:
     """One row for each figure and prior, with the shift from the fit as it was."""
     cube = np.array([outcome.figures for outcome in outcomes.values()], dtype=float).swapaxes(0, 1)
-    estimate, sd, lower, upper, median = np.moveaxis(cube, -1, 0)
-    with np.errstate(all="ignore"):
-        # Medians and interval widths exist where means and standard deviations may not.
-        spread = (upper - lower) / (2 * special.ndtri((1 + prob) / 2))
-        robust = np.isfinite(median[:, :1] + spread[:, :1])
-        centre, spread = np.where(robust, median, estimate), np.where(robust, spread, sd)
-        move = centre - centre[:, :1]
-        shift = np.where(move == 0, 0.0, move / spread[:, :1])
+    shift = np.array([_shifts(*figure.T, prob=prob) for figure in cube])
     index = pd.MultiIndex(
         [labels, list(outcomes)], np.indices(shift.shape).reshape(2, -1), names=["figure", "prior"]
     )
     table = pd.DataFrame(cube.reshape(-1, len(COLUMNS)), index=index, columns=COLUMNS)
     return table.assign(shift=shift.ravel(), interval=intervals.label(prob, intervals.EQUAL_TAILED))
+
+
+def _shifts(*columns: Array, prob: float) -> Array:
+    """The move of one figure from its first value, in posterior standard deviations.
+
+    Medians and intervals exist where means may not. They are taken on the plain, log or logit
+    scale, whichever makes the first interval most symmetric, so that a long tail hides no move.
+    """
+    estimate, sd, lower, upper, median = columns
+    centre, spread, least_skew = estimate, sd[0], np.inf
+    with np.errstate(all="ignore"):
+        for scale in (np.asarray, np.log, special.logit):
+            low, middle, high = scale(lower[0]), scale(median), scale(upper[0])
+            skew = abs(high + low - 2 * middle[0]) / max(high - low, np.finfo(float).tiny)
+            if skew < least_skew and np.array_equal(np.isfinite(middle), np.isfinite(median)):
+                centre, least_skew = middle, skew
+                spread = (high - low) / (2 * special.ndtri((1 + prob) / 2))
+        move = centre - centre[0]
+        return np.where(move == 0, 0.0, move / spread)
 
 
 def _tried(outcomes: Mapping[str, _Outcome], requirement: Requirement | None) -> pd.DataFrame:
@@ -198,7 +221,7 @@ def _notes(outcomes: Mapping[str, _Outcome]) -> list[str]:
     for label, outcome in sorted(outcomes.items(), key=lambda item: item[1].how != "failed"):
         for message in outcome.warnings:
             # That a prior matters is what the table itself shows.
-            if "rests on the prior" not in message:
+            if _PRIOR_LED not in message:
                 where.setdefault(message, []).append(repr(label))
     notes = [f"With {listed(labels, 2)}: {message}" for message, labels in where.items()]
     if len(notes) > _MOST_NOTES + 1:

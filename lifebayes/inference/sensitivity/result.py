@@ -11,7 +11,7 @@ from lifebayes.inference.finding import Finding, rounded, rows
 from lifebayes.inference.results.base import Fit, report_layer
 from lifebayes.inference.results.posterior import PosteriorFit
 from lifebayes.inference.sensitivity.alternatives import BASELINE
-from lifebayes.inference.sensitivity.power_scaling import THRESHOLD, power_scaling
+from lifebayes.inference.sensitivity.power_scaling import in_a_sentence, power_scaling
 from lifebayes.inference.sensitivity.requirement import Requirement
 from lifebayes.models.priors import Prior
 
@@ -28,7 +28,7 @@ class Sensitivity(Finding):
     table : DataFrame
         Indexed by figure and prior, with ``"as fitted"`` first: ``estimate``, ``sd``, ``lower``,
         ``upper``, ``median``, ``interval``, and ``shift``, the move of the median in posterior
-        standard deviations.
+        standard deviations, on the log or logit scale if the posterior is more symmetric there.
     alternatives : DataFrame
         For each prior, the ``probability`` of the requirement if there is one, ``how`` it was
         computed (fitted, reweighted, refitted or failed), the weights' ``pareto_k`` and ``ess``,
@@ -75,6 +75,8 @@ class Sensitivity(Finding):
         """Each figure's sensitivity to the ``prior`` and the ``likelihood``, as in ArviZ.
 
         The numbers are those of ``az.psense_summary(fit.idata)``, which reads 0.05 as large.
+        ``prior_log_scale`` scales each prior on the log or logit scale instead, as "weaker" and
+        "stronger" do, and the ``diagnosis`` stands on it.
         """
         if not isinstance(self._fit, PosteriorFit):
             raise self._fit._needs_draws("The power-scaling diagnostic")
@@ -86,30 +88,27 @@ class Sensitivity(Finding):
 
     def _shown(self) -> tuple[pd.DataFrame, list[str]]:
         tried = self.alternatives
-        table = self.table.join(tried.filter(["probability", "how"]), on="prior")
+        table = self.table.join(tried.filter(["probability"]), on="prior")
+        counts = tried["how"].drop(BASELINE).value_counts()
+        hows = ", ".join(f"{count} {how}" for how, count in counts.items())
         legend = [
             f"Intervals are {table['interval'].iloc[0]}; shift is the move in posterior sd"
             + (f"; probability is that of {self.require}." if self.require else ".")
         ]
         if len(tried) > _MOST_PRINTED:
             table = table[table.index.isin(_extremes(table))]
-            counts = tried["how"].drop(BASELINE).value_counts()
             legend.append(
-                f"Of {len(tried) - 1} other priors ({', '.join(f'{n} {k}' for k, n in counts.items())})"
-                " only the extremes are shown; .table has them all."
+                f"Of {len(tried) - 1} other priors ({hows}) only the extremes are shown; .table "
+                "has them all."
             )
-        if self._by_power:
-            legend.append("Weaker and stronger give every prior half and twice its weight.")
+        elif self._by_power:
+            legend.append(f"Weaker and stronger halve and double every prior's weight ({hows}).")
+        else:
+            legend.append(f"Other priors: {hows}.")
         if self._shows_power_scaling:
-            values = "; ".join(
-                f"{figure} {prior:.3f} / {likelihood:.3f}"
-                for figure, prior, likelihood, _ in self.power_scaling.dropna().itertuples()
-            )
-            legend += [
-                f"Power-scaling sensitivity to the prior / likelihood ({THRESHOLD} is large): {values}."
-            ] * bool(values)
-        table = table.drop(columns=["sd", "median", "interval"]).dropna(axis=1, how="all")
-        return rounded(table, {"shift": 2, "probability": 3}), legend
+            legend.append(in_a_sentence(self.power_scaling))
+        table = table.filter(["estimate", "median", "lower", "upper", "shift", "probability"])
+        return rounded(table.dropna(axis=1, how="all"), {"shift": 2, "probability": 3}), legend
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain values that JSON can hold. A table is a list of rows."""

@@ -77,9 +77,8 @@ def _smoothed(log_ratio: Array) -> tuple[Array, float]:
 
     try:
         with np.errstate(all="ignore"):
-            log_weights, k = array_stats.psislw(
-                -log_ratio
-            )  # it takes a log-likelihood to leave out
+            # It takes a log-likelihood to leave out, hence the sign.
+            log_weights, k = array_stats.psislw(-log_ratio)
     except ValueError:  # the largest weights are equal, so there is no tail
         log_weights, k = log_ratio, np.nan
     weights = np.exp(log_weights - log_weights.max())

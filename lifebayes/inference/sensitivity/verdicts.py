@@ -10,8 +10,8 @@ from lifebayes.inference.sensitivity.alternatives import BASELINE
 
 # Shifts, in posterior standard deviations, from which a prior matters somewhat and strongly.
 _SOME, _STRONG = 0.2, 0.5
-# An interval that gets this many times wider or narrower has changed too.
-_WIDER = 1.5
+# The same for the factor by which an interval widens or narrows.
+_WIDER, _MUCH_WIDER = 1.5, 3.0
 
 
 def _failures(tried: pd.DataFrame) -> str:
@@ -38,10 +38,9 @@ def on_movement(table: pd.DataFrame, tried: pd.DataFrame) -> str:
     change = np.log(ratio[(ratio > 0) & np.isfinite(ratio)]).abs()
     if reshaped := bool((change > np.log(_WIDER)).any()):
         figure, prior = change.idxmax()
-        move += (
-            f" The interval of {figure} is {ratio[figure, prior]:.2g} times as wide with {prior!r}."
-        )
-    if size >= _STRONG:
+        factor = float(f"{ratio[figure, prior]:.2g}")
+        move += f" The interval of {figure} is {factor:g} times as wide with {prior!r}."
+    if size >= _STRONG or (change > np.log(_MUCH_WIDER)).any():
         start, advice = "The prior matters.", " Report the range, or defend one prior."
     elif size >= _SOME or reshaped:
         start, advice = "The prior matters somewhat.", " State it with the result."
