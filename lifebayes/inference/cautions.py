@@ -53,7 +53,10 @@ def prior_led_at_mode(target: Target, mode: Mode) -> list[str]:
     _, slope, precision = curvature(target.prior, mode.point, np.full(target.size, 1e-5))
     covariance = mode.covariance
     share = (covariance @ precision @ covariance).diagonal() / covariance.diagonal()
-    shift = np.abs(covariance @ slope) / mode.sd
+    # Where 0 is an allowed value, the slope that a log coordinate adds near it is not the prior's.
+    axes, variables = target.coordinates.axes, target.spec.variables
+    added = np.array([axis.is_log and variables[axis.name].closed[0] for axis in axes])
+    shift = np.minimum(np.abs(covariance @ slope), np.abs(covariance @ (slope - added))) / mode.sd
     led = (share > _MOST_SHARE) | (shift > _MOST_SHIFT)
     return [name for name, flag in zip(target.spec.free, led, strict=True) if flag]
 
