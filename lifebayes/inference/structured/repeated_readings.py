@@ -101,7 +101,9 @@ def joint_longitudinal(
     >>> truth = dict(initial=7, level=6.5, lag=0.3, loading=1.2, noise_sd=1, effect_sd=2,
     ...              effect_link=0, value_link=-0.3)
     >>> life = lb.Weibull(shape=1.5, scale=20)
-    >>> table = lb.structured.simulate_joint_longitudinal(life, truth, 900, times=[0, 3, 6, 9], seed=1)
+    >>> table = lb.structured.simulate_joint_longitudinal(
+    ...     life, truth, 900, times=[0, 3, 6, 9], seed=1
+    ... )
     >>> fit = lb.structured.joint_longitudinal(table, "weibull", form="value", method="mle")
     >>> fit.summary().loc[["lag", "value_link"], "estimate"].round(1).tolist()
     [0.3, -0.3]

@@ -167,7 +167,7 @@ class Degradation(ReadingModel):
             "rise": root_sxx * lines.slope,
             "rss": lines.rss,
             "constant": -0.5 * LOG_2PI * readings.count - jacobian,
-            "typical": np.full(root_n.size, self.time),
+            "origin": np.full(root_n.size, np.log(self.time)),
             **{f"x{i}": column for i, column in enumerate(self.columns)},
         }
 
@@ -181,7 +181,7 @@ class Degradation(ReadingModel):
         """
         log_time = self.lines.path.log_time
         c, c_sd = path_constant(self.lines.path, values)
-        noise, typical = values["noise_sd"], unit["typical"]
+        noise, origin = values["noise_sd"], unit["origin"]
         life = self.life(values, [unit[f"x{i}"] for i in range(len(self.column_names))])
         root_n, width, level, rise = (unit[k] for k in ("root_n", "width", "level", "rise"))
         if log_time:
@@ -209,13 +209,13 @@ class Degradation(ReadingModel):
         def log_f(u: Any) -> Any:
             held = xp.minimum(xp.maximum(u, -60.0), 60.0)
             pace = -held if log_time else xp.exp(-held)
-            total, time = variance(pace), typical * xp.exp(held)
+            total, time = variance(pace), xp.exp(origin + held)
             misfit = xp.log(total) + (least + steep * (pace - best) ** 2) / total
-            prior = xp.maximum(life._logpdf(time), -1e100) + xp.log(typical) + held
+            prior = xp.maximum(life._logpdf(time), -1e100) + origin + held
             return rest - 0.5 * misfit + prior - abs(u - held)
 
         # A first guess takes log T as normal, or 1/T as gamma, which makes the peak explicit.
-        early, late = (xp.log(life._invlogsf(s) / typical) for s in (_EARLY, _LATE))
+        early, late = (xp.log(life._invlogsf(s)) - origin for s in (_EARLY, _LATE))
         middle, weight = 0.5 * (early + late), 4 / (late - early) ** 2
         precision = steep / variance(best)
         if log_time:

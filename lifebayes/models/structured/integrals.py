@@ -5,14 +5,14 @@ moved to where the integrand peaks.
 """
 
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 
 from lifebayes._types import Array
 from lifebayes.models import xp
-from lifebayes.models.symbolic import Expr
+from lifebayes.models.symbolic import Expr, differentiate, substitute, symbol
 
 
 def _over_nodes(
@@ -23,6 +23,22 @@ def _over_nodes(
         return [function(float(x), float(w)) for x, w in zip(nodes, weights, strict=True)]
     shape = (-1, *(1,) * like.ndim)
     return function(nodes.reshape(shape), weights.reshape(shape))
+
+
+def _through(function: Callable[..., Any], *inputs: Any) -> Any:
+    """``function(*inputs)``, with the same value and gradient but cheaper to differentiate.
+
+    A trace is differentiated once for every variable of the model. Here that work is done once for
+    each input instead: the function becomes its tangent plane at a copy of the inputs that `floor`
+    has cut off from the variables. Second derivatives are not kept.
+    """
+    if not isinstance(inputs[0], Expr):
+        return function(*inputs)
+    names = [symbol(f"inner {i}") for i in range(len(inputs))]
+    value, copies = function(*names), [xp.floor(x * 2.0**200) * 2.0**-200 for x in inputs]
+    outputs = [value, *(differentiate(value, name) for name in names)]
+    value, *slopes = substitute(outputs, dict(zip(names, copies, strict=True)))
+    return value + sum(d * (x - copy) for d, x, copy in zip(slopes, inputs, copies, strict=True))
 
 
 def _lambert(log_x: Any) -> Any:
@@ -41,6 +57,10 @@ def log_frailty_survival(log_hazard: Any, sd: Any, fineness: int = 1) -> Any:
     The integrand peaks at Z = −sd·B, where B = H·exp(−W) and W is Lambert's function of H·sd².
     About that point it is the normal density times exp(−B·(exp(sd·z) − 1 − sd·z)).
     """
+    return _through(partial(_frailty, fineness=fineness), log_hazard, sd)
+
+
+def _frailty(log_hazard: Any, sd: Any, fineness: int) -> Any:
     w = _lambert(log_hazard + xp.log(sd * sd + 1e-300))
     peak = xp.exp(log_hazard - w)
     nodes = np.linspace(-5.4, 5.4, 18 * fineness + 1)

@@ -69,12 +69,12 @@ class LaterDesign:
         with in_equation(readings, readings.codes[rows], "the later readings", "formula"):
             frame = readings.table.iloc[rows].reset_index(drop=True)
             self.design = design = Design(formula, frame, np.ones(rows.size))
-            if not self.varies and design.names:
-                if names := design.undetermined_by(readings.count > 1):
-                    raise LifebayesError(
-                        "The units that were read more than once do not determine the effect of "
-                        f"{', '.join(names)}. Merge categories, or leave it out."
-                    )
+            by_unit = design.names and not self.varies
+            if by_unit and (names := design.undetermined_by(readings.count > 1)):
+                raise LifebayesError(
+                    "The units that were read more than once do not determine the effect of "
+                    f"{', '.join(names)}. Merge categories, or leave it out."
+                )
 
     def at_readings(self, readings: Readings) -> Array:
         """The centred columns as (column, reading), with zeros at each unit's first reading."""

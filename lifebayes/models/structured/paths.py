@@ -132,7 +132,7 @@ class Lines:
         readings, threshold = self.readings, self.path.threshold
         if not self.direction:
             raise LifebayesError(
-                f"{readings.value_name} does not change with time, so it never reaches {threshold:g}."
+                f"{readings.value_name} has no trend, so it never reaches {threshold:g}."
             )
         if self.past[readings.first].all():
             rises, above = ("rises", "above") if self.direction > 0 else ("falls", "below")

@@ -33,7 +33,7 @@ def simulate_joint_longitudinal(
     censoring: Censoring = None,
     seed: Seed = None,
 ) -> pd.DataFrame:
-    """Simulate `n` units, or one for each row of `covariates`, from the model of `joint_longitudinal`.
+    """Simulate `n` units, or one for each row of `covariates`, for `joint_longitudinal`.
 
     The hazard follows the latest reading, and a unit is read until it fails or is censored. If
     all the `times` are 0 or earlier, the latest reading is also the last.
@@ -65,7 +65,9 @@ def simulate_joint_longitudinal(
     >>> truth = dict(initial=7, level=6.5, lag=0.3, loading=1.2, noise_sd=1, effect_sd=2,
     ...              effect_link=-0.1, value_link=-0.2)
     >>> life = lb.Weibull(shape=1.5, scale=20)
-    >>> table = lb.structured.simulate_joint_longitudinal(life, truth, 50, times=[0, 3, 6], censoring=12, seed=1)
+    >>> table = lb.structured.simulate_joint_longitudinal(
+    ...     life, truth, 50, times=[0, 3, 6], censoring=12, seed=1
+    ... )
     >>> list(table.columns), table["id"].nunique()
     (['id', 'time', 'value', 'life', 'failed'], 50)
     """
@@ -127,7 +129,7 @@ def simulate_degradation(
     >>> import lifebayes as lb
     >>> truth = dict(start=100, start_sd=1, noise_sd=0.5)
     >>> life = lb.Weibull(shape=3, scale=5000)
-    >>> lb.structured.simulate_degradation(life, truth, 5, times=[0, 50], threshold=70, seed=1).shape
+    >>> lb.structured.simulate_degradation(life, truth, 5, times=[0, 50], threshold=70).shape
     (10, 3)
     """
     rng, frame, visits = np.random.default_rng(seed), _table(covariates, n), _schedule(times, dist)
