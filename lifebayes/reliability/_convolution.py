@@ -7,6 +7,7 @@ their relative accuracy. Longer sums are built one term at a time on a table of 
 
 import math
 from collections.abc import Sequence
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,8 @@ from lifebayes.reliability._quadrature import HUGE, TINY, panels, tanh_sinh
 # The integrand is negligible once H_X exceeds H_Y(t) by this much.
 _REACH = 36.0
 _ORDER = 6
+# About how many values one time and one draw hold at once.
+_CELLS = 1000
 
 
 def cold_standby(lives: Sequence[Family], exact: bool) -> Family:
@@ -29,6 +32,13 @@ def cold_standby(lives: Sequence[Family], exact: bool) -> Family:
         first = life if _has_quantile(life) else Tabulated(life, exact, inverse=True)
         total = Sum(first, Tabulated(total, exact) if _convolves(total) else total, exact)
     return total
+
+
+def with_quick_quantiles(life: Family) -> Family:
+    """`life`, as a table if each of its quantiles would be a search over convolutions."""
+    if isinstance(life, Composite) and _convolves(life):
+        return Tabulated(life, life.exact, inverse=True)
+    return life
 
 
 def _has_quantile(life: Family) -> bool:
@@ -53,8 +63,12 @@ class Sum(Composite):
     def _logsf(self, t: Any) -> Any:
         shape = np.broadcast_shapes(np.shape(t), self.batch_shape)
         times = np.broadcast_to(t, shape).reshape(-1, shape[-1])
-        parts = chunks(len(times), 1000 * shape[-1])
-        return np.concatenate([self._convolve(times[part]) for part in parts]).reshape(shape)
+        logsf = np.empty(times.shape)
+        for draws in chunks(shape[-1], _CELLS):
+            life, some = self._map(itemgetter(draws)), times[:, draws]
+            for rows in chunks(len(some), _CELLS * some.shape[1]):
+                logsf[rows, draws] = life._convolve(some[rows])
+        return logsf.reshape(shape)
 
     def _convolve(self, t: Array) -> Array:
         x, y = self.parts
@@ -127,9 +141,8 @@ class Tabulated(Composite):
         x = self._backward(np.log(-logsf), draw)
         return self._time_at(np.where((beyond > 0) & np.isfinite(index), power_law, x))
 
-    def _bounds(self, cumulative: Any) -> tuple[Any, Any]:
-        low, high = super()._bounds(cumulative)
-        return 0.5 * low, 2 * high
+    def _bound(self, cumulative: Any, upper: bool) -> Any:
+        return (2.0 if upper else 0.5) * super()._bound(cumulative, upper)
 
     def _moment(self, order: float) -> Any:
         return self.parts[0]._moment(order)

@@ -68,14 +68,15 @@ class Composite(Family):
         t = np.asarray(t, dtype=float)
         return np.exp(self._within_support(self._log_hazard, t, -np.inf, np.inf))
 
-    def _bounds(self, cumulative: Any) -> tuple[Any, Any]:
-        """Times on either side of the one at which the cumulative hazard is reached.
+    def _bound(self, cumulative: Any, upper: bool) -> Any:
+        """A time before the one at which the cumulative hazard is reached, or after it.
 
         No arrangement fails before its first part does, or outlives the sum of its parts.
         """
         n = len(self.parts)
-        low = np.min([bounds(part, cumulative / n)[0] for part in self.parts], axis=0)
-        return low, sum(bounds(part, cumulative + math.log(n))[1] for part in self.parts)
+        if upper:
+            return sum(bound(part, cumulative + math.log(n), upper) for part in self.parts)
+        return np.min([bound(part, cumulative / n, upper) for part in self.parts], axis=0)
 
     def _invlogsf(self, logsf: Any, tolerance: float = 1e-12) -> Any:
         from scipy.optimize.elementwise import find_root
@@ -85,17 +86,18 @@ class Composite(Family):
             return np.log(np.clip(-life.logsf(self._time_at(x)), TINY, HUGE)) - target
 
         cumulative, draw = np.broadcast_arrays(-logsf, np.arange(self.batch_shape[0]))
-        low, high = (self._coordinate(t) for t in self._bounds(cumulative))
+        low, high = (self._coordinate(self._bound(cumulative, up)).ravel() for up in (False, True))
+        # Each search becomes a draw of its own, so that the parameters keep their one axis.
         found = find_root(
             excess,
             (low - 0.01, high + 0.01),
-            args=(np.log(cumulative), draw),
+            args=(np.log(cumulative).ravel(), draw.ravel()),
             tolerances={"fatol": tolerance, "xatol": 1e-14},
         )
         # With no root in the bracket, the level is reached at once or not before the end.
         outside = np.where(found.f_bracket[0] > 0, 0.0, self.support[1])
         time = np.where(np.isnan(found.x), outside, self._time_at(found.x))
-        return np.where(logsf <= self._final_tails()[1], np.inf, time)
+        return np.where(logsf <= self._final_tails()[1], np.inf, time.reshape(draw.shape))
 
     def _moment(self, order: float) -> Any:
         marks = landmarks(self, -LANDMARKS)
@@ -118,12 +120,11 @@ def kinks(life: Family) -> set[float]:
     return life.kinks if isinstance(life, Composite) else {life.support[1]} - {math.inf}
 
 
-def bounds(life: Family, cumulative: Any) -> tuple[Any, Any]:
-    """Cheap limits on the time at which `life` reaches a cumulative hazard."""
+def bound(life: Family, cumulative: Any, upper: bool) -> Any:
+    """A cheap limit on the time at which `life` reaches a cumulative hazard."""
     if isinstance(life, Composite):
-        return life._bounds(cumulative)
-    time = life.inverse_logsf(-cumulative)
-    return time, time
+        return life._bound(cumulative, upper)
+    return life.inverse_logsf(-cumulative)
 
 
 def roughly(life: Family, logsf: Any) -> Array:
@@ -164,8 +165,8 @@ class Transformed(Composite):
     def _invlogsf(self, logsf: Any, tolerance: float = 0.0) -> Any:
         return self.parts[0].inverse_logsf(logsf / self.factor + self.arrays["start"]).clip(0)
 
-    def _bounds(self, cumulative: Any) -> tuple[Any, Any]:
-        return bounds(self.parts[0], cumulative / self.factor - self.arrays["start"])
+    def _bound(self, cumulative: Any, upper: bool) -> Any:
+        return bound(self.parts[0], cumulative / self.factor - self.arrays["start"], upper)
 
     def _tail_index(self) -> Any:
         return self.factor * self.parts[0]._tail_index()

@@ -8,12 +8,15 @@ import numpy as np
 from lifebayes._types import Array
 from lifebayes.models import moments
 from lifebayes.models.family import Family
+from lifebayes.reliability._convolution import with_quick_quantiles
 from lifebayes.reliability._empirical import Empirical
 from lifebayes.reliability._lives import kinks, tail_index
 from lifebayes.reliability._quadrature import panels
 
-# Cumulative hazards between which six Gauss-Legendre nodes give about ten digits.
-_EDGES = np.concatenate([np.exp(np.arange(-24, -6, 2.0)), np.exp(np.arange(-6, 1.2, 0.6))])
+# Cumulative hazards between which six Gauss-Legendre nodes give about ten digits. The draws of a
+# posterior need fewer, and take wider steps over the earliest failures.
+_EDGES = np.exp(np.arange(-36, 1.2, 0.6))
+_FEWER_EDGES = np.concatenate([np.exp(np.arange(-24, -6, 2.0)), _EDGES[50:]])
 _STRIDE = 1.5
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 _RULE = (_NODES + 1) / 2, _WEIGHTS / 2
@@ -28,13 +31,15 @@ class Profile:
     """A life at the positive, finite cumulative hazards `levels`. Results are (level, draw)."""
 
     def __init__(self, life: Family, levels: Array) -> None:
-        self.life = life
+        self.life = life = with_quick_quantiles(life)
+        single = life.batch_shape == (1,)
+        early = _EDGES if single else _FEWER_EDGES
         late = np.arange(_EDGES[-1], max(levels.max(), 4.0), _STRIDE)
         # A quantile function is not smooth where one part of a system must have failed.
-        bends = [-life.logsf(kink).ravel()[0] for kink in kinks(life) if life.batch_shape == (1,)]
+        bends = [-life.logsf(kink).ravel()[0] for kink in kinks(life) if single]
         bends = [bend for bend in bends if 0 < bend < late[-1]]
         edges, places = np.unique(
-            np.concatenate([levels, [0.0], _EDGES, late, bends]), return_inverse=True
+            np.concatenate([levels, [0.0], early, late, bends]), return_inverse=True
         )
         self._at, self._edges = places[: levels.size], edges[:, None]
         self._sf = np.exp(-self._edges)

@@ -87,8 +87,11 @@ def ageing(dist: Any, *, prob: float = 0.95, draws: int | None = None) -> Answer
 
 def _memberships(life: Family) -> list[Any]:
     """Each of `_CLASSES`, then whether the mean and the variance are infinite."""
-    levels = _LEVELS[_NUMERICAL] if isinstance(life, Composite) else _LEVELS
-    time = _resolved(life, life.inverse_logsf(-levels[:, None]))
+    profile = Profile(life, _LEVELS[_NUMERICAL])
+    if isinstance(life, Composite):
+        levels, time = _LEVELS[_NUMERICAL], _resolved(life, profile.time)
+    else:
+        levels, time = _LEVELS, _resolved(life, life.inverse_logsf(-_LEVELS[:, None]))
     hazard, average = np.log(life.hazard(time)), np.log(-life.logsf(time) / time)
     hazard, average = (np.where(np.isfinite(v), v, np.nan) for v in (hazard, average))
 
@@ -101,7 +104,6 @@ def _memberships(life: Family) -> list[Any]:
     s, t = (ages[pick] for pick in np.triu_indices(len(ages)))
     together = np.log(life.logsf(s + t) / (life.logsf(s) + life.logsf(t)))
 
-    profile = Profile(life, _LEVELS[_NUMERICAL])
     usable = ~np.isnan(_resolved(life, profile.time, 1e-6))
     mean, variance = (
         np.where(usable, np.log(v), np.nan)

@@ -13,6 +13,7 @@ from lifebayes.errors import LifebayesError, unknown
 from lifebayes.models import xp
 from lifebayes.models.family import Family
 from lifebayes.reliability._answers import Answer, amount, as_curve, column
+from lifebayes.reliability._convolution import with_quick_quantiles
 from lifebayes.reliability._inputs import COSTLY, VERY_COSTLY, Inputs
 from lifebayes.reliability._lives import Composite, landmarks, tail_index
 from lifebayes.reliability._quadrature import HUGE, LANDMARKS, TINY, over_time
@@ -70,7 +71,7 @@ def entropy(
     def calculation(age: Array, exact: bool, life: Family) -> Array:
         if measure == "cumulative-past":
             return _cumulative(age, exact, life)
-        return _renyi(age, exact, life, alpha)
+        return _renyi(age, exact, with_quick_quantiles(life), alpha)
 
     return _measure([dist], calculation, measure, _TITLES[measure], before, draws, prob, kind)
 

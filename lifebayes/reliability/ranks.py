@@ -12,6 +12,7 @@ from lifebayes.inference.settings import whole
 from lifebayes.models.family import Family
 from lifebayes.reliability import _inputs
 from lifebayes.reliability._answers import Answer
+from lifebayes.reliability._convolution import with_quick_quantiles
 from lifebayes.reliability._lives import count_distribution, kinks, roughly
 from lifebayes.reliability._quadrature import panels, tanh_sinh
 
@@ -62,7 +63,8 @@ def failure_order(
     inputs = _inputs.Inputs(list(named.values()), default, draws, prob, kind)
 
     def calculation(*lives: Family) -> Array:
-        table = _converged(lives, rank or n, _TOLERANCE[inputs.is_uncertain], inputs)
+        quick = [with_quick_quantiles(life) for life in lives]
+        table = _converged(quick, rank or n, _TOLERANCE[inputs.is_uncertain], inputs)
         return table if rank is None else table[-1]
 
     values = inputs.evaluate(calculation, 300 * n)

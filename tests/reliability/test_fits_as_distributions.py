@@ -1,0 +1,116 @@
+import pickle
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import lifebayes as lb
+
+rel = lb.reliability
+DATA = lb.LifeData(lb.Weibull(shape=2, scale=100).sample(25, seed=1))
+COLUMNS = ["estimate", "sd", "lower", "upper", "median", "interval"]
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return lb.fit(DATA, "weibull", method="exact", seed=1)
+
+
+@pytest.mark.parametrize("kind", ["equal-tailed", "hpd"])
+def test_one_component_repeats_the_fit(fit, kind):
+    ours = rel.series(fit).survival([50, 100], prob=0.9, kind=kind)
+    theirs = fit.survival([50, 100], prob=0.9, kind=kind)
+    assert list(ours.columns) == COLUMNS
+    assert ours["interval"].equals(theirs["interval"])
+    ends = ["lower", "upper", "median"]
+    np.testing.assert_allclose(ours[ends], theirs[ends], rtol=1e-12)
+    np.testing.assert_allclose(ours["estimate"], theirs["estimate"], atol=4 * 0.08 / 4000**0.5)
+
+
+def test_a_conjugate_posterior_in_closed_form():
+    fit = lb.fit(DATA, "exponential", priors={"scale": "gamma(0, 0)"}, method="exact", seed=2)
+    life = stats.invgamma(25, scale=1.5 * DATA.lower.sum())
+    row = rel.parallel(fit, fit).mean_life().iloc[0]
+    assert row["estimate"] == pytest.approx(life.mean(), abs=4 * life.std() / 4000**0.5)
+    np.testing.assert_allclose(life.cdf([row["lower"], row["upper"]]), [0.025, 0.975], atol=0.01)
+
+
+def test_one_fit_shares_its_draws_however_it_is_nested(fit):
+    alone = fit.distribution().survival(80.0)
+    system = rel.series(fit, rel.parallel([fit.at(), fit]))
+    expected = alone * (1 - (1 - alone) ** 2)
+    assert system.survival(80)["sd"].item() == pytest.approx(expected.std(), rel=1e-10)
+    order = rel.failure_order([fit, fit], 1)
+    np.testing.assert_allclose(order[["lower", "upper"]], 0.5, atol=1e-5)
+
+
+def test_two_fits_with_one_seed_are_independent(fit):
+    twin = lb.fit(DATA, "weibull", method="exact", seed=1)
+    alone = fit.distribution().survival(80.0)
+    independent = np.sqrt(np.mean(alone**2) ** 2 - np.mean(alone) ** 4)
+    assert rel.series(fit, twin).survival(80)["sd"].item() == pytest.approx(independent, rel=0.04)
+    assert rel.lorenz_order(fit, twin)["probability"].iloc[0] == pytest.approx(0.5, abs=0.06)
+
+
+def test_fits_of_different_lengths_mix_with_distributions(fit):
+    short = lb.fit(DATA, "lognormal", method="exact", draws=50, seed=1)
+    table = rel.series(fit, short, lb.Exponential(scale=80)).survival(80)
+    means = [f.distribution().survival(80.0).mean() for f in (fit, short)]
+    assert table["estimate"].item() == pytest.approx(np.prod(means) / np.e, abs=1e-3)
+
+
+def test_the_mle_is_plugged_in_and_says_how_it_got_an_interval():
+    mle = lb.fit(DATA, "weibull", method="mle", seed=1)
+    table, wald = rel.series(mle).survival(80), mle.survival(80)
+    assert table["estimate"].item() == pytest.approx(wald["estimate"].item(), rel=1e-12)
+    assert table["sd"].item() == pytest.approx(wald["sd"].item(), rel=0.06)
+    assert table["interval"].item() == "95% equal-tailed (normal approximation)"
+    assert "normal approximation" in table.attrs["notes"][0]
+
+
+def test_results_repeat_and_survive_pickling(fit):
+    first, second = (rel.inequality(fit, draws=100) for _ in range(2))
+    assert first.equals(second)
+    assert repr(pickle.loads(pickle.dumps(first))) == repr(first)
+
+
+def test_the_share_of_a_posterior_that_diverges(repair_times):
+    heavy = lb.fit(repair_times, "gie", method="exact", seed=1)
+    share = np.mean(heavy.draws()["shape"] <= 1)
+    with pytest.warns(lb.LifebayesWarning, match=f"diverges for {100 * share:.3g}% of"):
+        table = rel.inequality(heavy, draws=4000)
+    np.testing.assert_allclose(table["diverges"], share)
+    assert table["estimate"].isna().all()
+    assert table["median"].between(0, 1).all()
+    with pytest.warns(lb.LifebayesWarning, match="diverges for"):
+        mean = rel.series(heavy).mean_life().iloc[0]
+    assert mean["estimate"] == mean["upper"] == np.inf
+
+
+def test_negative_lives_are_cut_off_with_a_warning():
+    with pytest.warns(lb.LifebayesWarning, match="15.9% of lives negative"):
+        mean = rel.series(lb.Normal(mu=1, sigma=1)).mean_life()
+    assert mean["estimate"].item() == pytest.approx(stats.truncnorm(-1, np.inf, 1).mean())
+
+
+def test_names_stay_text_in_html():
+    unit = lb.Exponential(scale=1)
+    assert "<script>" not in rel.failure_order({"<script>": unit, "b": unit})._repr_html_()
+
+
+@pytest.mark.parametrize(
+    ("given", "options", "message"),
+    [
+        ("weibull", {}, "not 'weibull'"),
+        (lb.Weibull, {}, "not Weibull"),
+        (DATA, {}, "not LifeData"),
+        (lb.Weibull(shape=[1, 2], scale=1), {}, "pass the fit itself"),
+        (lb.Poisson(mu=3), {}, "discrete"),
+        (lb.Exponential(scale=1), {"prob": 95}, "prob must be"),
+        (lb.Exponential(scale=1), {"kind": "wald"}, "Unknown kind"),
+        (lb.Exponential(scale=1), {"draws": 0}, "draws must be"),
+    ],
+)
+def test_refusals(given, options, message):
+    with pytest.raises(lb.LifebayesError, match=message):
+        rel.entropy(given, **options)

@@ -1,0 +1,108 @@
+import numpy as np
+import pytest
+from scipy import special
+
+import lifebayes as lb
+from lifebayes.reliability._preposterior import Outlook
+
+rel, TypeII = lb.reliability, lb.censoring.TypeII
+PLANS = {"few": TypeII(n=20, m=5), "half": TypeII(n=20, m=10), "all": TypeII(n=20, m=20)}
+PRIOR = {"scale": "inverse-gamma(6, 500)"}
+FAILURES = np.array([5, 10, 20])
+
+
+def plan(dist="exponential", schemes=PLANS, **options):
+    defaults = {"priors": PRIOR, "replicates": 20, "seed": 1}
+    return rel.plan_test(dist, schemes, **defaults | options)
+
+
+def test_a_conjugate_plan_in_closed_form():
+    table = plan(unit_cost=2, time_cost=3, failure_cost=5, replicates=100).table
+    np.testing.assert_allclose(table["sd"], special.polygamma(1, 6 + FAILURES) ** 0.5, rtol=1e-5)
+    duration = 100 * (special.digamma(21) - special.digamma(21 - FAILURES))
+    assert np.all(abs(table["duration"] - duration) < 4 * table["duration_mcse"])
+    np.testing.assert_allclose(table["cost"], 40 + 3 * table["duration"] + 5 * FAILURES)
+
+
+@pytest.mark.parametrize(("carry", "earlier"), [(False, 0), (True, 4)])
+def test_an_earlier_fit_is_carried_only_on_request(carry, earlier):
+    with pytest.warns(lb.LifebayesWarning, match="rests on the prior"):
+        fit = lb.fit([40.0, 90, 100, 200], "exponential", priors=PRIOR, method="exact", seed=1)
+    table = plan(fit, priors=None, carry=carry).table
+    expected = special.polygamma(1, 6 + earlier + FAILURES) ** 0.5
+    np.testing.assert_allclose(table["sd"], expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("options", "best"),
+    [
+        ({}, "all"),
+        ({"max_sd": 0.27}, "half"),
+        ({"max_sd": 0.27, "failure_cost": 1}, "half"),
+        ({"max_cost": 7, "failure_cost": 1}, "few"),
+        ({"max_duration": 150}, "half"),
+        ({"failure_cost": 1}, "few"),
+        ({"unit_cost": 1}, "all"),
+    ],
+)
+def test_the_recommendation(options, best):
+    result = plan(replicates=10, **options)
+    assert (result.recommended, result.scheme) == (best, PLANS[best])
+    assert f"Recommended: {best}" in repr(result)
+
+
+def test_no_plan_meets_the_limit():
+    with pytest.warns(lb.LifebayesWarning, match="no plan with sd at most 0.01"):
+        assert plan(max_sd=0.01).recommended is None
+
+
+def test_a_close_call_is_admitted():
+    near = [lb.censoring.TypeI(n=20, t=50), lb.censoring.TypeI(n=21, t=47.4)]
+    assert "within Monte Carlo error" in " ".join(plan(schemes=near).table.attrs["notes"])
+
+
+def test_precision_is_that_of_a_real_fit():
+    dist, scheme = lb.Weibull(shape=2, scale=100), lb.censoring.TypeI(n=15, t=60)
+    result = rel.plan_test(dist, [scheme], "R(30)", replicates=10, seed=3)
+    with pytest.warns(lb.LifebayesWarning):
+        fits = [
+            lb.fit(data, "weibull", method="exact", draws=10)
+            for data in [*scheme.simulate(dist, replicates=10, seed=3), scheme.observe([])]
+        ]
+    expected = np.mean([fit.survival(30)["sd"].item() for fit in fits[:-1]])
+    assert result.table["sd"].item() == pytest.approx(expected, rel=1e-4)
+
+
+def test_three_parameters_agree_with_nuts():
+    dist = lb.ExponentiatedWeibull(power=2, shape=1.5, scale=10)
+    data = TypeII(n=60, m=40).simulate(dist, seed=1)
+    outlook = Outlook.of(dist, None, "b10", False, 10, np.random.default_rng(1))
+    with pytest.warns(lb.LifebayesWarning, match="rests on the prior"):
+        fit = lb.fit(data, "exponentiated-weibull", seed=1)
+    expected = np.log(fit.distribution().quantile(0.1)).std()
+    assert outlook.sd(data) == pytest.approx(expected, rel=0.08)
+
+
+def test_an_endless_test_is_not_recommended():
+    schemes = {"to the end": TypeII(n=8, m=8), "timed": lb.censoring.TypeI(n=8, t=5)}
+    with pytest.warns(lb.LifebayesWarning, match="to the end: the expected duration is infinite"):
+        result = plan(lb.Lomax(shape=0.8, scale=1), schemes, priors=None, time_cost=1)
+    assert result.recommended == "timed"
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"dist": "weibull"}, "Give priors for shape"),
+        ({"priors": {"scale": "gamma(0, 0)"}}, "proper one"),
+        ({"carry": True}, "one-sample fit"),
+        ({"schemes": []}, "list or a dict"),
+        ({"schemes": ["type-ii"]}, "must be a scheme"),
+        ({"figure": "life"}, "Unknown figure"),
+        ({"max_cost": 5}, "needs a unit_cost"),
+        ({"time_cost": -1}, "zero or more"),
+    ],
+)
+def test_refusals(options, message):
+    with pytest.raises(lb.LifebayesError, match=message):
+        plan(**options)
