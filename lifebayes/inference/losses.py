@@ -24,7 +24,7 @@ import numpy as np
 from lifebayes.errors import LifebayesError, unknown
 from lifebayes.inference.comparison.expectations import Expectations, estimate_with
 from lifebayes.inference.results.base import Fit
-from lifebayes.inference.results.quantities import Figure, Quantity
+from lifebayes.inference.results.quantities import Figure
 
 __all__ = [
     "Absolute",
@@ -34,8 +34,6 @@ __all__ = [
     "Precautionary",
     "ScaleInvariant",
     "Squared",
-    "as_loss",
-    "bayes_estimate",
 ]
 
 _TEXT = re.compile(r"\s*([A-Za-z][-\w ]*?)\s*(?:\(\s*(?:\w+\s*=)?([^()]*)\))?\s*")
@@ -43,7 +41,7 @@ _TEXT = re.compile(r"\s*([A-Za-z][-\w ]*?)\s*(?:\(\s*(?:\w+\s*=)?([^()]*)\))?\s*
 
 @dataclass(frozen=True)
 class Loss(ABC):
-    """A loss L(δ, θ). ``str(loss)`` is the text that `as_loss` reads."""
+    """A loss L(δ, θ). ``str(loss)`` is text that ``loss=`` accepts."""
 
     name: ClassVar[str]
 
@@ -209,9 +207,18 @@ class _Own(Loss):
 
     def __call__(self, estimate: Any, truth: Any) -> Any:
         try:
-            return self.function(estimate, truth)
+            return np.asarray(self.function(estimate, truth), dtype=float)
         except (TypeError, ValueError):  # written for single numbers, with `if` or `math`
+            return self._one_at_a_time(estimate, truth)
+
+    def _one_at_a_time(self, estimate: Any, truth: Any) -> Any:
+        try:
             return np.vectorize(self.function, otypes=[float])(estimate, truth)
+        except (TypeError, ValueError) as error:
+            raise LifebayesError(
+                "A loss must take an estimate and a true value and give a number, as in "
+                f"lambda estimate, truth: abs(estimate - truth), but yours failed: {error}"
+            ) from error
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, _Own) and self.function == other.function
@@ -234,12 +241,6 @@ def as_loss(loss: Loss | str | Callable[[Any, Any], Any] | None) -> Loss:
     """A `Loss` from its name as text, or from a function of the estimate and the truth.
 
     None is squared error. Text is parsed, never evaluated.
-
-    Examples
-    --------
-    >>> import lifebayes as lb
-    >>> lb.losses.as_loss("linex(0.5)")
-    Linex(a=0.5)
     """
     if loss is None:
         return Squared()
@@ -276,7 +277,7 @@ def _parse(text: str) -> Loss:
 
 def bayes_estimate(
     fit: Fit,
-    figure: Figure | Quantity,
+    figure: Figure,
     loss: Loss | str | Callable[[Any, Any], Any] | None = None,
 ) -> float:
     """The value of a figure with the least posterior expected loss: what `Fit.estimate` gives.
@@ -284,16 +285,7 @@ def bayes_estimate(
     If the expectation that the estimate needs is infinite, this raises `LifebayesError`. If it is
     infinite only through a tail far beyond the bulk of the posterior, the bulk's value is given
     with a warning.
-
-    Examples
-    --------
-    >>> import lifebayes as lb
-    >>> priors = {"scale": "inverse-gamma(2, 4)"}
-    >>> fit = lb.fit([1.0, 2.0, 5.0], "exponential", priors=priors, method="exact")
-    >>> round(lb.losses.bayes_estimate(fit, "scale", "general-entropy(1)"), 6)  # 12/5
-    2.4
     """
-    figure = figure if isinstance(figure, Figure) else fit._figure(figure)
     chosen = as_loss(loss)
     if fit.method != "mle":
         return estimate_with(fit, figure, str(chosen), chosen._solve)

@@ -130,7 +130,7 @@ def fit_importance(spec: FamilyModel, settings: Settings) -> ImportanceFit:
         _proposal=_PUBLISHED if shape else _STUDENT,
         _proposed=proposed,
         _weights=kept,
-        _pareto_k=_pareto_k(log_weights),
+        _pareto_k=_pareto_k(weights),
     )
     fit.warnings.extend(fit._problems())
     return fit
@@ -171,15 +171,15 @@ def _published_proposal(
         return points, np.sum(orders * np.log(gammas) - gammas, axis=1)
 
 
-def _pareto_k(log_weights: Array) -> float:
+def _pareto_k(weights: Array) -> float:
     """NaN if the largest weights are too few or too alike to fit a tail to."""
     from arviz_stats.base import array_stats
 
-    if log_weights.size < 50:
+    if weights.size < 50:
         return np.nan
-    options = {"chain_axis": None, "r_eff": 1.0, "tail": "right", "log_weights": True}
     try:
+        # Its `log_weights=True` would fit the tail of the logs, whose k is always near 0.
         with np.errstate(all="ignore"):
-            return float(array_stats.pareto_khat(log_weights, **options))
+            return float(array_stats.pareto_khat(weights, chain_axis=None, r_eff=1.0, tail="right"))
     except ValueError:
         return np.nan

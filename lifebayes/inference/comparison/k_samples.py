@@ -188,6 +188,8 @@ def birnbaum_saunders_test(
 
 def _named(samples: Any) -> dict[str, Any]:
     if isinstance(samples, pd.DataFrame):
+        if not samples.columns.is_unique:
+            raise LifebayesError(f"The samples' names must differ, but are {list(samples)}.")
         samples = {name: column.dropna() for name, column in samples.items()}
     elif isinstance(samples, Sequence | np.ndarray) and not isinstance(samples, str):
         samples = dict(enumerate(samples, 1))
@@ -197,7 +199,10 @@ def _named(samples: Any) -> dict[str, Any]:
         or any(map(np.isscalar, samples.values()))
     ):
         raise LifebayesError("Give two or more samples, as a list or as a dict by name.")
-    return {str(name): sample for name, sample in samples.items()}
+    named = {str(name): sample for name, sample in samples.items()}
+    if len(named) < len(samples):
+        raise LifebayesError(f"The samples' names must differ as text, but are {list(samples)}.")
+    return named
 
 
 def _complete(spec: SingleSample) -> Array:

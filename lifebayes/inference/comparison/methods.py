@@ -22,7 +22,7 @@ from lifebayes.inference.fitting import METHODS, run
 from lifebayes.inference.laplace import approximate
 from lifebayes.inference.results import display
 from lifebayes.inference.results.base import Fit, report_layer
-from lifebayes.inference.results.quantities import Quantity
+from lifebayes.inference.results.quantities import Quantity, as_figure
 from lifebayes.inference.settings import Settings, probability, seed_number, whole
 from lifebayes.models.families import get_family
 from lifebayes.models.family import Family
@@ -150,13 +150,17 @@ def compare(
     progress: bool | None = None,
 ) -> MethodComparison:
     """`compare_methods` for any model, keeping its warnings on the result without issuing them."""
-    chosen = list(dict.fromkeys([methods] if isinstance(methods, str) else methods or _ALL))
+    methods = _ALL if methods is None else [methods] if isinstance(methods, str) else methods
+    chosen = list(dict.fromkeys(methods))
     for method in chosen:
         if method not in _ALL:
             raise unknown("method", method, _ALL)
     whole("replicates", replicates, resampling.LEAST_REPLICATES)
     settings = Settings(method="exact", seed=seed_number(seed), draws=draws, progress=False)
-    common = approximate(spec).warnings
+    laplace = approximate(spec)
+    common, names = laplace.warnings, laplace.target.coordinates.to_values(laplace.mode.point[None])
+    for quantity in quantities:  # refuse a misspelt figure before the long work
+        as_figure(quantity, list(names))
     runner = _Runner(spec, list(quantities), settings, probability("prob", prob), replicates)
     with progress_bar("Comparing methods", len(chosen) + 1, progress) as update:
         reference, outcomes = runner.reference(common)
@@ -271,7 +275,15 @@ def _timed[T](work: Callable[[], T], rehearsal: Callable[[], Any]) -> tuple[T, f
         start = time.perf_counter()
         result = work()
         seconds = time.perf_counter() - start
-    return result, seconds, list(dict.fromkeys(str(warning.message) for warning in caught))
+    notes = []
+    for warning in caught:
+        if issubclass(warning.category, LifebayesWarning):
+            notes.append(str(warning.message))
+        else:  # not a doubt about the method, so it goes on to the user
+            warnings.warn_explicit(
+                warning.message, warning.category, warning.filename, warning.lineno
+            )
+    return result, seconds, list(dict.fromkeys(notes))
 
 
 def _table(outcomes: dict[str, _Outcome], truth: pd.DataFrame) -> pd.DataFrame:

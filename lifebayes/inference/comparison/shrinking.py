@@ -34,7 +34,7 @@ _NODES = 400
 def linear_risk(failures: int, weight: float, offset: ArrayLike) -> Array:
     """E[Δ + 1/Δ − 2] for Δ = weight·G/r + offset and G ~ gamma(r), by trapezoids in log G."""
     ends = special.gammaincinv(failures - 1, 1e-15), special.gammainccinv(failures + 1, 1e-15)
-    log_g = np.linspace(*np.log(ends), _NODES)
+    log_g = np.linspace(np.log(ends[0]), np.log(ends[1]), _NODES)
     ratio = weight * np.exp(log_g) / failures + np.asarray(offset)[..., None]
     return (ratio - 1) ** 2 / ratio @ special.softmax(failures * log_g - np.exp(log_g))
 
@@ -225,6 +225,8 @@ def shrinkage(
     """
     data, family = as_life_data(data), get_family(family)
     power = _power(family, shape)
+    if guess is None and strength != 1:
+        raise LifebayesError("strength says how firmly a guess is held, so give guess= as well.")
     check_support(family, data)
     r, total = data.n_failures, _total_time(data, power)
     forms = {"mle": (1.0, 0.0), "best-linear": (_weight(r, 0), 0.0)}

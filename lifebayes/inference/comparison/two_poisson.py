@@ -18,6 +18,7 @@ from scipy import special
 from lifebayes._types import Array
 from lifebayes.censoring import _validation
 from lifebayes.errors import LifebayesError, unknown
+from lifebayes.inference.comparison.printed import issued
 from lifebayes.inference.comparison.significance import Significance
 from lifebayes.inference.results import display, intervals
 from lifebayes.inference.settings import probability
@@ -118,8 +119,8 @@ def _power(test: str, rates: Array, exposures: Array, alternative: str, level: f
         design = (test, exposures[i], exposures[1 - i], len(sides) == 2, level)
         blocks = [_critical(b, *design) for b in range(first // _BLOCK, last // _BLOCK + 1)]
         critical = np.concatenate(blocks)[first % _BLOCK :][: totals.size]
-        power += _pmf(totals, events) @ _binomial_tail(critical, totals, means[i] / events)
-    return float(power)
+        power += float(_pmf(totals, events) @ _binomial_tail(critical, totals, means[i] / events))
+    return power
 
 
 @lru_cache(maxsize=1024)
@@ -167,7 +168,8 @@ def poisson_test(
 
     The conditional test refers the first count k1 to binomial(k1 + k2, n1/(n1 + n2)); two-sided,
     it doubles the smaller tail. The E-test refers (k1/n1 − k2/n2)/√(k1/n1² + k2/n2²) to its
-    distribution at the pooled rate, as ``scipy.stats.poisson_means_test`` does.
+    distribution at the pooled rate, as ``scipy.stats.poisson_means_test`` does. SciPy's p-value can
+    be a little smaller, as it leaves out the counts (0, 0) and can lose ties to rounding.
 
     Parameters
     ----------
@@ -208,8 +210,9 @@ def poisson_test(
         index=pd.Index(_TESTS, name="test"),
     )
     groups = " and ".join(f"{k:,.0f} in {n:g}" for k, n in zip(events, sizes, strict=True))
-    return Significance(
+    result = Significance(
         table=table,
+        warnings=_cautions(table["p_value"], events.sum() * shares.min() / shares.sum()),
         posterior=_posterior(events + law.args[0], sizes + law.args[1], probability("prob", prob)),
         _heading=[
             f"Tests of equal Poisson rates, against: {_ALTERNATIVES[alternative]}",
@@ -217,6 +220,18 @@ def poisson_test(
         ],
         _priors=f"{law} for each rate",
     )
+    return issued(result)
+
+
+def _cautions(p_values: pd.Series, expected: float) -> list[str]:
+    """The conditional test is the cautious one, so the E-test should not lag far behind it."""
+    e_test, conditional = p_values
+    if conditional > 0.05 or e_test < max(2 * conditional, 0.01):
+        return []
+    return [
+        "The E-test has little power here: at equal rates the smaller exposure expects only "
+        f"{expected:.2g} events. Rely on the conditional test or the posterior."
+    ]
 
 
 def _posterior(shapes: Array, rates: Array, prob: float) -> pd.DataFrame:
