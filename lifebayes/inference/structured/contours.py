@@ -38,8 +38,8 @@ class JointContours:
     empirical : ndarray or None
         A Gaussian kernel estimate of the density; None unless the pairs are all complete.
     points : DataFrame or None
-        The data: ``x``, ``y``, ``count``, and ``x_exact``, ``y_exact``, which are False if censored.
-        A life that ended within an interval is at its middle.
+        The data: ``x``, ``y``, ``count``, and ``x_exact``, ``y_exact``, which are False for a
+        censored life. One that ended within an interval is at its middle.
     labels : (str, str)
     title : str
     """

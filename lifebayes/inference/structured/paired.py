@@ -72,7 +72,11 @@ def bivariate(
         fit = run(spec, settings)
     except NoMaximumError as error:
         raise NoMaximumError(" ".join([*lacks, str(error)])) from None
-    fit.warnings[:0] = [*lacks, *_ties(spec), *_wrong_sign(spec), *_quadrature_error(fit, spec)]
+    if spec.family == FGMExponentialBeta.name:
+        doubts = [*_confounded(fit, spec), *_quadrature_error(fit, spec)]
+    else:
+        doubts = _wrong_sign(spec)
+    fit.warnings[:0] = [*lacks, *_ties(spec), *doubts]
     return announced(fit)
 
 
@@ -145,7 +149,7 @@ def _wrong_sign(spec: Bivariate) -> list[str]:
     from scipy.stats import kendalltau
 
     both = spec.data.exact & spec.data_y.exact
-    if spec.family == FGMExponentialBeta.name or both.sum() < 5:
+    if both.sum() < 5:
         return []
     test = kendalltau(spec.data.lower[both], spec.data_y.lower[both], alternative="less")
     if not test.pvalue < 0.002:
@@ -156,9 +160,25 @@ def _wrong_sign(spec: Bivariate) -> list[str]:
     ]
 
 
+def _confounded(fit: Fit, spec: Bivariate) -> list[str]:
+    """A sentence if a shape b and its scale are determined only through their ratio."""
+    vague = []
+    for shape, scale in ((f"b_{side}", f"scale_{side}") for side in SIDES):
+        with np.errstate(all="ignore"):
+            logs = np.log([fit._draws[shape], fit._draws[scale]])
+            if logs.std(axis=1).min() > max(0.35, 2 * np.std(logs[0] - logs[1])):
+                vague.append(f"{shape}/{scale}")
+    if not vague:
+        return []
+    return [
+        f"The data determine {' and '.join(vague)}, the hazard late in life, far better than "
+        "either part. Predictions suffer little. To estimate b itself, fix the scale with priors=."
+    ]
+
+
 def _quadrature_error(fit: Fit, spec: Bivariate) -> list[str]:
     """A sentence if the short rule that was compiled strays from the accurate one."""
-    if spec.family != FGMExponentialBeta.name or all(spec.samples[s].exact.all() for s in SIDES):
+    if spec.data.exact.all() and spec.data_y.exact.all():
         return []
     total = len(fit._draws["gamma"])
     draws = {k: v[:: max(1, total // _CHECKED_DRAWS)] for k, v in fit._draws.items()}

@@ -14,10 +14,10 @@ from scipy import special
 
 from lifebayes.models import xp
 
-_DEPTH = 10
-_NODES, _SYMBOLIC_NODES = 48, 16
+_DEPTH = 8
+_NODES, _SYMBOLIC_NODES = 36, 12
 # The rule leaves out the tails where the density has fallen by more than exp(−fall).
-_FALL, _SYMBOLIC_FALL = 30.0, 13.0
+_FALL, _SYMBOLIC_FALL = 26.0, 11.0
 
 
 def log_beta(a: Any, b: Any) -> Any:

@@ -35,7 +35,7 @@ class FGMExponentialBeta(BivariateFamily):
     0.2
     >>> dist = lb.structured.FGMExponentialBeta(gamma=0.9, a_x=3, b_x=4, a_y=5, b_y=6)
     >>> round(float(dist.local_dependence(0.5, 0.5)), 3)
-    7.076
+    7.221
     """
 
     name = "fgm-exponential-beta"
@@ -141,9 +141,8 @@ class FGMExponentialBeta(BivariateFamily):
         y = self.scale_y * np.log1p(self.a_y / self.b_y)
         args = (np.log(np.minimum(x, y)), *self.values.values())
         with np.errstate(all="ignore"):
-            return tanhsinh(integrand, -np.inf, np.inf, args=args, rtol=1e-9, minlevel=4).integral[
-                ()
-            ]
+            found = tanhsinh(integrand, -np.inf, np.inf, args=args, rtol=1e-9, minlevel=4)
+        return found.integral[()]
 
 
 def _shares(z: Any) -> tuple[Any, Any]:

@@ -94,7 +94,10 @@ class _Margin(Family):
         return self.values[name] ** (1 / parameter.time_power)
 
     def _moment(self, order: float) -> Any:
-        """The trapezoid rule in s, with log t = centre + width·sinh(s): it needs no quantiles."""
+        """A margin's is a joint moment. Else: the trapezoid rule in s, log t = a + b·sinh(s)."""
+        if self._sample in SIDES and self.parameters.keys() == self._joint.parameters.keys():
+            orders = (order, 0) if self._sample == "x" else (0, order)
+            return self._joint._unchecked(**self.values)._moment(*orders)
         early, late = (np.log(self._invlogsf(np.float64(logsf))) for logsf in (-0.3, -2.0))
         total, width = 0.0, (late - early) / 2
         for s in _GRID:

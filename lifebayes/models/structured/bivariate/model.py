@@ -173,7 +173,7 @@ class Bivariate(FamilyModel):
         return table
 
     def build(self) -> Any:
-        """Complete pairs are the observed ``life``; the rest are the potential ``life_censored``."""
+        """``life`` has the complete pairs, and the potential ``life_censored`` the rest."""
         import pymc as pm
         import pytensor.tensor as pt
 

@@ -88,8 +88,8 @@ def read_pairs(data: Any) -> tuple[Pair, tuple[str, str]]:
     x, y = samples
     if x.n_rows != y.n_rows:
         raise LifebayesError(
-            f"{labels[0]} has {plural(x.n_rows, 'row')} and {labels[1]} has {y.n_rows:,}, but row i "
-            "of each must be the same unit. For two separate samples use lb.stress_strength."
+            f"{labels[0]} has {plural(x.n_rows, 'row')} and {labels[1]} has {y.n_rows:,}, but "
+            "row i of each must be the same unit. For separate samples use lb.stress_strength."
         )
     refuse(
         x.count != y.count,
