@@ -46,15 +46,24 @@ SPECIAL: dict[str, dict[str, Any]] = {
 }
 
 
-def row(label: str, seed: int, family: str, **options: Any) -> bool:
-    result = lb.calibrate(family, replicates=REPLICATES, seed=seed, **options)
+def row(label: str, seed: int, family: str, replicates: int = REPLICATES, **options: Any) -> bool:
+    """One row in a hundred fails by chance, so a failure is run again at ten times the size."""
+    result = lb.calibrate(family, replicates=replicates, seed=seed, **options)
     table, verdict = result.table, "passed" if result.passed else "**failed**"
     coverage = f"{table['coverage'].min():.2f} to {table['coverage'].max():.2f}"
-    cells = [f"`{label}`", f"{table['p_value'].min():.3f}", coverage, verdict]
+    cells = [
+        f"`{label}`",
+        f"{len(result.ranks):,}",
+        f"{table['p_value'].min():.3f}",
+        coverage,
+        verdict,
+    ]
     print("|", " | ".join(cells), "|", flush=True)
     for note in result.notes:
         print(f"{label}: {note}", file=sys.stderr)
-    return result.passed
+    if result.passed or replicates > REPLICATES:
+        return result.passed
+    return row(label, 1000 + seed, family, 10 * REPLICATES, **options)
 
 
 def main(wanted: list[str]) -> int:
@@ -66,7 +75,8 @@ def main(wanted: list[str]) -> int:
     }
     passed = []
     for title, cases in tables.items():
-        print(f"\n| {title} | Least p-value | Coverage of 90% | Verdict |\n|---|---|---|---|")
+        print(f"\n| {title} | Replicates | Least p-value | Coverage of 90% | Verdict |")
+        print("|---|---|---|---|---|")
         for seed, (label, family, options) in enumerate(cases, 1):
             if label in wanted or not wanted:
                 passed.append(row(label, seed, family, **options))

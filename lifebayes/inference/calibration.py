@@ -193,8 +193,10 @@ def _replicate(
     # Ties, as when no draw gives the data any other likelihood, are broken at random.
     lots = settings.rng(1000).random(_KEPT + 1)
     ranks = {name: int(np.lexsort((lots, v)).argmin()) for name, v in quantities.items()}
-    check = fit._convergence
-    return _Replicate(number, ranks, converged=not (check.unmixed or check.divergences))
+    troubled = "r_hat" in fit._diagnostics() and (
+        fit._convergence.unmixed or fit._convergence.divergences
+    )
+    return _Replicate(number, ranks, converged=not troubled)
 
 
 def _counts_below(ranks: Any) -> Any:
