@@ -157,6 +157,8 @@ def _notes(fit: Fit, prior: bool, replicates: int) -> list[str]:
         notes.append("The sampler failed its checks, so see fit.diagnose() before this check.")
     if 2 / (replicates + 1) >= _LEVEL:
         notes.append(f"{replicates} replicates are too few to show a misfit; use 200 or more.")
+    if not all(data.n_failures for data in samples(fit._spec).values()):
+        notes.append("Where no unit failed, the check can only find too many predicted failures.")
     if not (fit._spec.one_life_per_row or isinstance(fit._spec, TwoSamples)):
         notes.append(
             "Only the lives are checked, one margin at a time. Readings, and the dependence "
@@ -198,7 +200,7 @@ def _statistics(data: LifeData, logs: bool) -> list[float]:
         x = x - np.average(x, weights=count)
         spread = np.sqrt(np.average(x**2, weights=count)) if np.ptp(time) > 0 else 0.0
         skewness = np.average((x / spread) ** 3, weights=count) if spread else np.nan
-    return [count.sum(), time.min(), median, time.max(), spread, skewness]
+    return [float(count.sum()), time.min(), median, time.max(), spread, skewness]
 
 
 class _Tally:
@@ -210,6 +212,10 @@ class _Tally:
         self.estimator = observed.attrs["method"]
         self.survival = [observed["estimate"].to_numpy()]
         self.statistics = [_statistics(data, self.logs)]
+        # Tied failures show that times were rounded, which those of a replicate are not.
+        times = np.unique(data.lower[data.exact])
+        tied = 1 < times.size < data.count[data.exact].sum()
+        self.rounding = np.diff(times).min() / 2 if tied else 0.0
 
     def add(self, test: LifeData) -> None:
         with warnings.catch_warnings(action="ignore", category=LifebayesWarning):
@@ -223,13 +229,16 @@ class _Tally:
         gaps = np.abs(self.survival - np.mean(self.survival, axis=0)).max(axis=1)
         columns = np.column_stack([self.statistics, gaps]).T
         return pd.DataFrame(
-            [_row(x[0], x[1:], name) for name, x in zip(_MEANINGS, columns, strict=True)],
+            [
+                _row(x[0], x[1:], name, self.rounding)
+                for name, x in zip(_MEANINGS, columns, strict=True)
+            ],
             index=pd.Index(_MEANINGS, name="statistic"),
             columns=["observed", "median", "lower", "upper", "p_value"],
         )
 
 
-def _row(observed: float, replicated: Array, name: str) -> list[float]:
+def _row(observed: float, replicated: Array, name: str, rounding: float) -> list[float]:
     """The p-value counts the data among the replicates, and is two-sided except for the gap."""
     replicated = replicated[~np.isnan(replicated)]
     if not replicated.size:
@@ -237,7 +246,7 @@ def _row(observed: float, replicated: Array, name: str) -> list[float]:
     lower, median, upper = map(
         float, intervals.from_draws(replicated, 0.95, intervals.EQUAL_TAILED)
     )
-    tied = np.isclose(replicated, observed, rtol=1e-9, atol=0)
+    tied = np.isclose(replicated, observed, rtol=1e-9, atol=rounding * name.endswith(" failure"))
     above, below = (
         (1 + np.sum(side | tied)) / (1 + replicated.size)
         for side in (replicated > observed, replicated < observed)

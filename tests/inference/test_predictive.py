@@ -67,6 +67,14 @@ def test_a_prior_in_the_wrong_unit_is_caught(repair_times):
     assert "failure is earlier" in fit.predictive_check(prior=True).verdict
 
 
+def test_a_failure_rounded_up_to_the_last_day_is_no_misfit():
+    days = np.ceil(lb.Weibull(shape=2, scale=100).sample(600, seed=1))
+    data = lb.LifeData.from_events(np.minimum(days, 80), days <= 80)
+    row = exact(data, "weibull").predictive_check(replicates=100).table.loc["last failure"]
+    assert row["upper"] < row["observed"] == 80
+    assert row["p_value"] > 0.5
+
+
 def test_default_priors_are_said_to_be_vague(repair_times):
     check = exact(repair_times, "weibull").predictive_check(prior=True, replicates=50)
     assert "They are vague" in check.verdict
@@ -84,6 +92,7 @@ def test_counts_and_data_without_failures():
     none = lb.LifeData.from_events([100], [0], count=[5])
     check = exact(none, "weibull").predictive_check(replicates=100)
     assert check.ok
+    assert "no unit failed" in check.notes[0]
     assert np.isnan(check.table.at["first failure", "p_value"])
 
 

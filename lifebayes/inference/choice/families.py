@@ -82,7 +82,7 @@ def compare_families(
         Priors and known parameters by family, such as ``{"burr-xii": {"scale": 1}}``.
     method : str, optional
         How the posteriors are computed. By default ``"exact"`` for up to two free parameters and
-        ``"nuts"`` for more.
+        ``"nuts"`` for more, or ``"metropolis"`` if the parameters constrain each other.
     replicates : int, optional
         Of the bootstrap; 0 leaves out the p-values. By default 200, or 0 above 5,000 failures.
     seed : int, optional
@@ -116,7 +116,8 @@ def compare_families(
                 f"replicates={_REPLICATES} adds them."
             )
     replicates = whole("replicates", replicates, 0)
-    if replicates and (replicates + 1) * _LEVEL <= len(TESTS):
+    enough = (replicates + 1) * _LEVEL > len(TESTS)
+    if replicates and not enough:
         notes.append(f"{replicates} replicates are too few to reject a family; use 200 or more.")
     settings = Settings(method="mle", seed=seed_number(seed), draws=draws, progress=False)
     chosen = _chosen(data, families)
@@ -148,6 +149,7 @@ def compare_families(
     )
     table["note"] = [" ".join(sentences) for sentences in doubts.values()]
     best = fits[order[0]]._spec
+    verdict = ranking.verdict(table) + (_on_tests(table) if enough else "")
     given = [
         f"{name} {text}"
         for name, fit in fits.items()
@@ -157,7 +159,7 @@ def compare_families(
     return ModelChoice(
         table=display.Table(table.rename_axis("family")),
         fits={name: fits[name] for name in ranked.index},
-        verdict=ranking.verdict(table) + _on_tests(table) if data.n_failures else _NO_FAILURES,
+        verdict=verdict if data.n_failures else _NO_FAILURES,
         notes=[*ranking.as_notes(doubts), *notes, *_on_ties(data, chosen[order[0]], replicates)],
         _heading=[
             f"Comparison of {len(chosen)} {'families' if len(chosen) > 1 else 'family'}: "

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from lifebayes._types import Array
 from lifebayes.errors import LifebayesError
@@ -131,7 +132,9 @@ def mixed_kinds(discrete: str, continuous: str) -> LifebayesError:
     )
 
 
-def _common_rows(specs: Mapping[str, LifeModel]) -> tuple[dict[str, Array] | None, Array | None]:
+def _common_rows(
+    specs: Mapping[str, LifeModel],
+) -> tuple[dict[str, NDArray[np.intp]] | None, Array | None]:
     """For the rows of the most finely divided model: each model's own row, and the counts.
 
     A model without covariates merges equal lives that a regression keeps apart.

@@ -7,6 +7,7 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lifebayes._types import Array
 from lifebayes.censoring.data import LifeData
@@ -133,7 +134,9 @@ def chi_square(data: LifeData, dist: Family, edges: Array) -> float:
         return float(np.nansum((observed - expected) ** 2 / expected))
 
 
-def _shared(dist: Family, lower: Array, upper: Array, count: Array, bounds: Array) -> Array:
+def _shared(
+    dist: Family, lower: Array, upper: Array, count: NDArray[np.int64], bounds: Array
+) -> Array:
     """The units expected in each cell, of those known to lie in (`lower`, `upper`]."""
     total = np.zeros(bounds.size - 1)
     if not lower.size:

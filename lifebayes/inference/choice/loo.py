@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lifebayes._types import Array
 from lifebayes.censoring.data import LifeData
@@ -35,7 +36,7 @@ class Loo:
     elpd: Array
     lppd: Array
     pareto_k: Array
-    refitted: Array
+    refitted: NDArray[np.bool_]
     counts: Array
     mean_deviance: float
 
@@ -57,7 +58,7 @@ def leave_one_out(fit: PosteriorFit, refit: bool = True) -> Loo:
             table = spec.log_likelihood(fit._some(used[part]))
             density = np.logaddexp(density, _log_sum(table))
             inverse = np.logaddexp(inverse, _log_sum(-table))
-            total += table.sum(axis=0) @ counts
+            total += float(table.sum(axis=0) @ counts)
             kept.append(table[:, uneven])
     elpd, k = np.log(used.size) - inverse, np.full(counts.size, np.nan)
     efficiency = _efficiency(fit) if step == 1 else 1.0
@@ -77,7 +78,7 @@ def _log_sum(table: Array) -> Array:
     return top + np.log(np.exp(table - top).sum(axis=0))
 
 
-def _uneven_rows(fit: PosteriorFit, n_rows: int) -> Array:
+def _uneven_rows(fit: PosteriorFit, n_rows: int) -> NDArray[np.intp]:
     """The rows whose log-likelihood varies most over a few draws."""
     if n_rows <= _SMOOTHED_ROWS:
         return np.arange(n_rows)
@@ -141,8 +142,13 @@ def by_refit(fit: PosteriorFit, row: int) -> float | None:
 
 
 def quickest_method(spec: LifeModel) -> str:
-    """Quadrature for one or two free parameters, and NUTS for more."""
-    return "exact" if len(spec.free) <= 2 else "nuts"
+    """Quadrature for one or two free parameters, and otherwise NUTS.
+
+    Along a joint constraint the density can have spikes, among which NUTS takes minutes.
+    """
+    if len(spec.free) <= 2:
+        return "exact"
+    return "metropolis" if isinstance(spec, FamilyModel) and spec.has_joint_constraint else "nuts"
 
 
 def _without_unit(spec: LifeModel, row: int) -> LifeModel | None:

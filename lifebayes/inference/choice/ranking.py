@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from lifebayes._types import Array
 from lifebayes.errors import plural
@@ -18,7 +19,7 @@ _LEAST_DIFFERENCE = 4.0
 
 def rank(
     fits: Mapping[str, PosteriorFit],
-    rows: Mapping[str, Array] | None = None,
+    rows: Mapping[str, NDArray[np.intp]] | None = None,
     counts: Array | None = None,
 ) -> tuple[pd.DataFrame, dict[str, list[str]]]:
     """The table, best first, and what is doubtful about each fit's scores.
@@ -78,7 +79,7 @@ def stacking_weights(pointwise: Array, counts: Array) -> Array:
         # With the second term the weights add up to 1 at the minimum, with no constraint.
         mixed = weights @ density + 1e-100
         n = counts.sum()
-        return n * weights.sum() - counts @ np.log(mixed), n - density @ (counts / mixed)
+        return float(n * weights.sum() - counts @ np.log(mixed)), n - density @ (counts / mixed)
 
     options = {"ftol": 1e-15, "gtol": 1e-8}
     start, bounds = np.full(size, 1 / size), [(1e-12, None)] * size
@@ -108,7 +109,8 @@ def as_notes(doubts: Mapping[str, list[str]]) -> list[str]:
     """Each sentence once, after the models that it is about."""
     about: dict[str, dict[str, None]] = {}
     for name, messages in doubts.items():
-        for sentence in re.split(r"(?<=\.) (?=[A-Z])", " ".join(messages)) if messages else []:
+        text = re.sub(r"The result for .+? rests on", "The result rests on", " ".join(messages))
+        for sentence in filter(None, re.split(r"(?<=\.) (?=[A-Z])", text)):
             about.setdefault(sentence, {})[name] = None
     notes: dict[str, list[str]] = {}
     for sentence, names in about.items():

@@ -67,7 +67,7 @@ class _Question:
         """The figures as `fit.summary` and `fit.derive` give them."""
         kind, figures = intervals.EQUAL_TAILED, []
         named = any(quantity in fit._names for quantity in self.quantities.values())
-        variables = np.transpose(fit._describe_variables(self.prob, kind)) if named else []
+        variables = np.transpose(fit._describe_variables(self.prob, kind) if named else [])
         for quantity in self.quantities.values():
             if quantity in fit._names:
                 figures.append(variables[fit._names.index(quantity)])

@@ -92,4 +92,8 @@ def describe(values: Array, weights: Array, prob: float) -> list[float]:
         mean = values @ weights
         sd = np.inf if np.isinf(mean) else np.sqrt((values - mean) ** 2 @ weights)
     levels = [(1 - prob) / 2, (1 + prob) / 2, 0.5]
-    return [mean, sd, *np.quantile(values, levels, weights=weights, method="inverted_cdf")]
+    return [
+        float(mean),
+        float(sd),
+        *np.quantile(values, levels, weights=weights, method="inverted_cdf"),
+    ]
