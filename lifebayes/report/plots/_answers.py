@@ -22,10 +22,12 @@ if TYPE_CHECKING:
 def curve(answer: Curve, ax: Axes | None = None) -> Axes:
     """A calculated curve with its interval. On the axes of another, it is laid over that."""
     table, title = answer.sort_index(), answer.attrs["title"]
-    # A mean that diverges for part of the posterior still has a median.
+    # A mean that diverges, or is set by a few extreme draws, gives way to the median.
     centre = "estimate"
-    if "median" in table and not np.isfinite(table["estimate"]).all():
-        centre = "median"
+    if "median" in table:
+        mean, slack = table["estimate"], 1e-9 * table["estimate"].abs()
+        steady = mean.between(table["lower"] - slack, table["upper"] + slack) & np.isfinite(mean)
+        centre = "estimate" if steady.all() else "median"
     band = finite(table.reindex(columns=["lower", centre, "upper"]).T)
     if not np.isfinite(band[1]).any():
         raise LifebayesError(
@@ -34,13 +36,13 @@ def curve(answer: Curve, ax: Axes | None = None) -> Axes:
     ax = canvas.axes(ax)
     index, x = canvas.series_on(ax), table.index.to_numpy(float)
     about = f"{centre}, {table['interval'].iloc[0]}" if "interval" in table else ""
-    taken = ax.get_legend_handles_labels()[1]
-    label = f"{title} ({index + 1})" if literal(title, 44) in taken else title
+    alike = not index or ax.get_title("left") == literal(title, 46)
+    label = answer.attrs.get("label") or (f"{title} ({index + 1})" if index and alike else title)
     draw_band(ax, x, band, index, label, about, "points" if x.size < 8 else "line")
     if answer.attrs["diagonal"]:
         ax.plot([0, 1], [0, 1], color=canvas.GREY, linewidth=1, zorder=1)
-    heading = title if not index or literal(title, 44) in taken else ""
-    legend = "best" if index or about else None
+    heading = title if alike else ""
+    legend = "best" if index or about or answer.attrs.get("label") else None
     canvas.finish(ax, heading, answer.attrs["xlabel"], heading, legend)
     return ax
 

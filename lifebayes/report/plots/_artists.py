@@ -25,7 +25,7 @@ class RoundLogTicks(LogLocator):
         low, high = sorted((vmin, vmax))
         if low <= 0 or high > 3000 * low:
             return LogLocator(numticks=7).tick_values(vmin, vmax)
-        if high < 6 * low:
+        if high < 10 * low:
             ticks = np.asarray(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high))
             return ticks[ticks > 0]
         steps = (1, 2, 5) if high < 200 * low else (1, 3)
@@ -36,11 +36,12 @@ class PlainNumbers(Formatter):
     """Each tick in full, with no offset or power of ten in the corner to overlook."""
 
     def __call__(self, x: float, pos: int | None = None) -> str:
-        low, high = sorted(self.axis.get_view_interval())  # type: ignore[union-attr]
-        if self.axis.get_scale() == "linear" and abs(x) < 1e-9 * (high - low):  # type: ignore[union-attr]
+        axis: Any = self.axis
+        low, high = sorted(axis.get_view_interval())
+        log = axis.get_scale() == "log"
+        if not log and abs(x) < 1e-9 * (high - low):
             return "0"
-        if 1e-4 <= abs(x) < 1e7:
+        if 1e-4 <= abs(x) < (1e5 if log and high > 1000 * low else 1e7):
             return self.fix_minus(f"{x:,.10g}")
-        return self.fix_minus(np.format_float_scientific(x, 9, trim="-", exp_digits=1)).replace(
-            "+", ""
-        )
+        mantissa, exponent = f"{x:.9e}".split("e")
+        return self.fix_minus(f"{float(mantissa):.10g}e{int(exponent)}")

@@ -23,6 +23,8 @@ GREY = "#808080"
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 MARKERS = "osD^vP"
 WIDTH, HEIGHT = 4.8, 3.5
+# A legend with more entries would hide the curves, so it goes below them.
+_MOST_INSIDE = 4
 
 
 @dataclass(frozen=True)
@@ -128,28 +130,34 @@ def finish(
         if axis.get_scale() == "log" or isinstance(axis.get_major_formatter(), ScalarFormatter):
             axis.set_major_formatter(PlainNumbers())
     if isinstance(locator := ax.xaxis.get_major_locator(), AutoLocator):
-        locator.set_params(nbins=6, steps=[1, 2, 2.5, 5, 10])
+        low, high = ax.get_xlim()
+        long_labels = abs(high) > 1000 * abs(high - low)
+        locator.set_params(nbins=4 if long_labels else 7, steps=[1, 2, 5, 10])
     if legend is not None:
         _legend(ax, legend)
 
 
 def _legend(ax: Axes, place: str) -> None:
-    """Each label once. One that stands for several series is grey."""
+    """Each label once. Those that stand for several series come last, in grey."""
+    from matplotlib.transforms import offset_copy
+
     handles, labels = ax.get_legend_handles_labels()
     if not handles:
         return
-    entries, counts = dict(zip(labels, handles, strict=True)), Counter(labels)
+    by_label, counts = dict(zip(labels, handles, strict=True)), Counter(labels)
+    entries = sorted(by_label, key=lambda label: counts[label] > 1)
     where: dict[str, Any] = {"loc": place, "framealpha": 0.75, "edgecolor": "none"}
-    if place == "below":
-        from matplotlib.transforms import offset_copy
-
-        under = offset_copy(ax.transAxes, ax.get_figure(), y=-32, units="points")  # type: ignore[arg-type]
+    if place == "below" or len(entries) > _MOST_INSIDE:
+        figure: Any = ax.figure
+        under = offset_copy(ax.transAxes, figure, y=-32, units="points")
         where = {"loc": "upper right", "bbox_to_anchor": (1, 0), "bbox_transform": under}
-        where |= {"frameon": False, "ncols": 2 if max(map(len, labels)) < 24 else 1}
-    legend: Any = ax.legend(entries.values(), entries, fontsize=8.5, **where)
+        half = -(-len(entries) // 2)
+        width = sum(max(map(len, part), default=0) for part in (entries[:half], entries[half:]))
+        where |= {"frameon": False, "ncols": 2 if width < 48 else 1, "columnspacing": 1}
+    legend: Any = ax.legend([by_label[k] for k in entries], entries, fontsize=8.5, **where)
     for label, handle in zip(entries, legend.legend_handles, strict=True):
         if counts[label] > 1:
-            handle.set_color(GREY)
+            handle.set(color=GREY, alpha=by_label[label].get_alpha())
 
 
 def finite(values: Any) -> Array:

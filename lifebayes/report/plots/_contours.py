@@ -75,6 +75,8 @@ def contour_panel(fit: Fit, x: str | None, y: str | None, prob: float) -> Panel:
                 f"{name} has one value in this fit, as on a boundary, so it has no contours. Name "
                 "other parameters, or fit with method='nuts'."
             )
+    if fit.method != "mle" and not isinstance(fit, PosteriorFit) and len(fit._spec.free) == 2:
+        fit = fit._refit(method="exact", progress=False)  # an expansion does not know the tails
     plane = Plane((x, y), (on_log_axis(fit, x), on_log_axis(fit, y)))
     posterior = None if fit.method == "mle" else posterior_surface(fit, plane, probs)
     likelihood = likelihood_surface(fit, plane, probs)
@@ -105,7 +107,7 @@ def _draw(
         ax.contourf(posterior.x, posterior.y, posterior.z, heights, colors=shades).set_gid(
             "posterior"
         )
-        name = "posterior" if exact or isinstance(fit, PosteriorFit) else "normal approximation"
+        name = "posterior" if isinstance(fit, PosteriorFit) else "normal approximation"
         ax.fill([], [], color=canvas.BLUE, alpha=0.4, lw=0, label=f"{name}, {levels} HPD")
     if likelihood is not None:
         pen: dict[str, Any] = {"colors": canvas.RED, "linestyles": "--", "linewidths": 1.4}
@@ -129,8 +131,15 @@ def _frame(ax: Axes, plane: Plane, surfaces: list[Surface]) -> None:
         inside = surface.z >= min(surface.levels.min(), surface.z.max()) - 0.3
         values = dict(zip(plane.names, (surface.x[inside], surface.y[inside]), strict=True))
         corners.append(plane.place(values))
-    points = np.vstack(corners)
+    low, high = corners[0].min(axis=0), corners[0].max(axis=0)
+    # The likelihood's regions can be unbounded, so they may only widen the posterior's frame.
+    others = corners[-1].clip(2 * low - high, 2 * high - low)
+    peak = surfaces[-1].peak
+    peaks = (
+        [] if peak is None else [plane.place(dict(zip(plane.names, np.array(peak), strict=True)))]
+    )
+    points = np.vstack([corners[0], others, *peaks])
     low, high = points.min(axis=0), points.max(axis=0)
-    ends = np.array([low - 0.08 * (high - low), high + [0.08, 0.35] * (high - low)])
+    ends = np.array([low - 0.08 * (high - low), high + [0.08, 0.45] * (high - low)])
     xlim, ylim = plane.values(ends).values()
     ax.set(xlim=tuple(xlim), ylim=tuple(ylim))

@@ -125,13 +125,16 @@ def _draw(lives: Sequence[Life], method: str, given: Array | None, ax: Axes) -> 
     for index, life in enumerate(lives, earlier):
         x = np.unique(np.floor(times)) if life.dist.discrete else times
         x = x if method == "survival" else x[x < life.dist.support[1]]
+        if (
+            method == "hazard" and given is None
+        ):  # long after its units are gone, it would dwarf others
+            x = x[x <= 1.25 * life.span[2]]
         band = finite(life.band(method, x))
         style = "line" if not life.dist.discrete else "steps" if method == "survival" else "points"
         draw_band(ax, x, band, index, *life.legend(len(lives) == 1), style)
         # A rate may be unbounded at either end, which must not flatten the rest.
-        heights.append(
-            band[:, (x >= min(life.span[0], x[-1]) * (not discrete))] if x.size else band
-        )
+        inner = (x >= min(life.span[0], times[-1])) & (x < 0.98 * life.dist.support[1])
+        heights.append(band if discrete or method == "survival" else band[:, inner])
         if life.observed is None:
             continue
         colour = canvas.pen(index)["color"] if index or len(lives) > 1 else canvas.ink()
@@ -171,11 +174,11 @@ def draw_band(
 ) -> None:
     """The `index`-th series: the rows lower, centre and upper as a line, steps or points."""
     pen, (lower, centre, upper) = canvas.pen(index), band
-    shade: dict[str, Any] = {"color": pen["color"], "label": literal(about), "gid": "band"}
+    shade: dict[str, Any] = {"color": pen["color"], "label": literal(about, 36), "gid": "band"}
     if style == "points" and x.size <= 60:
         pen |= {"linestyle": "none", "marker": canvas.MARKERS[index % 6], "markersize": 5}
     drawstyle = "steps-post" if style == "steps" else "default"
-    ax.plot(x, centre, **pen, lw=1.8, drawstyle=drawstyle, label=literal(label, 44), gid="estimate")
+    ax.plot(x, centre, **pen, lw=1.8, drawstyle=drawstyle, label=literal(label, 31), gid="estimate")
     if "marker" in pen:
         ax.vlines(x, lower, upper, linewidth=4, alpha=0.35, **shade)
     elif np.isfinite(lower + upper).any():
@@ -215,7 +218,7 @@ def _draw_bins(ax: Axes, life: Life, method: str, colour: str, log: bool) -> Arr
     observed, discrete = life.observed, life.dist.discrete
     assert observed is not None
     assert life.data is not None
-    bins = int(np.clip(np.sqrt(life.data.n_failures) * (0.8 if method == "hazard" else 2), 1, 30))
+    bins = int(np.clip(np.sqrt(life.data.n_failures) * (0.8 if method == "hazard" else 1.5), 1, 30))
     spacing = "failures" if method == "hazard" else "log" if log else "even"
     edges = observed.edges(bins, spacing, discrete=discrete)
     if edges.size < 2:
@@ -226,7 +229,7 @@ def _draw_bins(ax: Axes, life: Life, method: str, colour: str, log: bool) -> Arr
         rate = finite(-np.expm1(-rate) if discrete and method == "hazard" else rate)
     x, y = np.repeat(edges + 0.5 * discrete, 2)[1:-1], np.repeat(rate, 2)
     if is_new(ax, x, y):
-        label = f"binned {observed.label}"
+        label = literal(f"binned {observed.label}", 31)
         ax.plot(x, y, color=colour, linewidth=1, alpha=0.75, label=label, gid="observed")
     return rate
 
@@ -236,7 +239,8 @@ def _scale_heights(ax: Axes, heights: Array, method: str, overlay: bool) -> None
     lower, centre, upper = heights[:, np.isfinite(heights[1])]
     if not np.any(centre > 0):
         return
-    low, high = 0.0, 1.08 * min(np.nanmax(np.append(upper, centre)), 2.5 * centre.max())
+    upper = np.fmax(upper, centre)
+    low, high = 0.0, 1.3 * min(upper.max(), max(2.5 * centre.max(), 1.5 * np.median(upper)))
     if method == "survival":
         # With few failures, the top of the axis is all there is to see.
         lost = 1 - np.nanmin(np.append(lower, centre))

@@ -34,7 +34,7 @@ from lifebayes.models.two_samples import TwoSamples
 from lifebayes.report.plots._canvas import COLOURS, with_unit
 from lifebayes.report.plots._observed import Observed
 
-_COSTLY_DRAWS = 200
+_QUADRATURE_DRAWS, _QUANTILE_DRAWS = 200, 500
 _LINKS: dict[str, Link] = {"survival": "logit", "cdf": "logit"}
 
 
@@ -82,13 +82,16 @@ class Life:
             return spec.samples.get(_side(spec, self.fit._at["sample"]), spec.data).unit
         return (self.data or spec.data).unit
 
-    @cached_property
-    def _draws(self) -> Draws:
-        """All of the fit's, unless each value of the distribution is a quadrature."""
+    def _draws(self, method: str) -> Draws:
+        """The fit's draws, or a spread of them where each value takes a search or a quadrature."""
         spec, draws = self.fit._spec, self.fit._draws
-        if not (isinstance(spec, Bivariate) and spec.family == FGMExponentialBeta.name):
+        if isinstance(spec, Bivariate) and spec.family == FGMExponentialBeta.name:
+            most = _QUADRATURE_DRAWS
+        elif method == "quantile":  # of which only the median is drawn
+            most = _QUANTILE_DRAWS
+        else:
             return draws
-        return {name: v[:: -(-len(v) // _COSTLY_DRAWS)] for name, v in draws.items()}
+        return {name: values[:: -(-len(values) // most)] for name, values in draws.items()}
 
     def band(self, method: str, at: Array) -> Array:
         """The rows lower, centre and upper of a method of the distribution at the points `at`."""
@@ -106,7 +109,7 @@ class Life:
                 )
                 blocks.append(np.array([lower, estimate if fit.method == "mle" else median, upper]))
             else:
-                values = function(self._draws)
+                values = function(self._draws(method))
                 blocks.append(np.array(intervals.from_draws(values, self.prob, self.kind)))
         return np.hstack(blocks)
 
@@ -121,8 +124,7 @@ class Life:
         data = self.data or self.fit.data
         failed = ~data.right_censored
         last = float(max(data.lower.max(), data.upper[failed].max(initial=0.0))) or 1.0
-        ends = np.append(data.lower[failed], data.upper[failed])
-        ends = ends[ends > 0]
+        ends = data.upper[failed & (data.upper > 0)]
         if not ends.size:
             return 0.01 * last, 0.5 * last, last
         return float(ends.min()), float(np.median(ends)), last
@@ -135,7 +137,8 @@ def shared_unit(lives: Sequence[Life]) -> str | None:
 
 def time_label(lives: Sequence[Life]) -> str:
     """The label of that axis."""
-    name = "Stress or strength" if isinstance(lives[0].fit._spec, TwoSamples) else "Time"
+    name = "Count" if all(life.dist.discrete for life in lives) else "Time"
+    name = "Stress or strength" if isinstance(lives[0].fit._spec, TwoSamples) else name
     return with_unit(name, shared_unit(lives))
 
 
@@ -192,10 +195,8 @@ def _described(fit: Fit) -> tuple[str, LifeData | None]:
         label = label or ("reference unit" if spec.design.names else "")
         return ", ".join(filter(None, [label, f"new {spec.group}"])), None
     if isinstance(spec, CovariateModel):
-        family = getattr(spec, "family", None)
-        default = (
-            "reference unit" if spec.design.names else family._label() if family else "all modes"
-        )
+        whole = spec.family._label() if hasattr(spec, "family") else "all modes"
+        default = "reference unit" if spec.design.names else whole
         return label or default, _matching(spec, at)
     return fit.family, spec.data
 

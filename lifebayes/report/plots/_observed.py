@@ -45,7 +45,7 @@ class Observed:
         first, cutoff = float(data.entry.min()), float(data.cutoff.max())
         top = float(survival(np.array([first]))[0]) if first > 0 else 1.0
         bottom = float(survival(np.array([cutoff]))[0]) if cutoff < np.inf else 0.0
-        tied = ", tied to the fit where truncated" if first > 0 or cutoff < np.inf else ""
+        tied = ", tied to the fit" if first > 0 or cutoff < np.inf else ""
         start, time = table["start"].to_numpy(), table["time"].to_numpy()
         last = float(max(data.lower.max(), time.max(initial=0.0)))
         after, lower, upper = (
@@ -75,25 +75,33 @@ class Observed:
         return self.time[shown], share[shown]
 
     def edges(self, bins: int, spacing: str, *, discrete: bool) -> Array:
-        """Bins (a, b] that split no fall: ``"even"``, ``"log"``, or of equal ``"failures"``.
+        """The ends of bins (a, b]: ``"even"``, ``"log"``, or of equal ``"failures"``.
 
         A discrete life may be 0, so there the first edge can be −1.
         """
         first = -1.0 if discrete and self.first == 0 else self.first
         timed = np.all(self.start == self.time)
-        # Where the first failure comes late, the bins start shortly before it.
-        lead = 0.1 * (self.last - self.start[0])
-        opening = max(first, self.start[0] - lead) if lead > 0 else first
         if discrete and timed and self.last - first <= 40:
-            edges = np.arange(first, self.last + 1)
-        elif spacing == "failures" or not timed:
-            alive = self.after > 0 if spacing == "failures" else np.full(self.time.size, True)
-            ends, failed = self.time[alive], self.top - self.after[alive]
-            if ends.size > bins:
-                ends = ends[np.searchsorted(failed, failed[-1] * (np.arange(1, bins + 1) / bins))]
-            edges = np.append(opening, ends)
+            return np.arange(first, self.last + 1)
+        if 0.6 * self.last < self.start[0] < self.last:  # all is over in a short, late stretch
+            first = max(first, self.start[0] - 0.1 * (self.last - self.start[0]))
+        if not timed and np.isnan(self.lower).all():
+            # Overlapping intervals give a few large falls, whose places mean little.
+            bins, spacing = min(bins, -(-self.time.size // 2)), spacing.replace("failures", "even")
+        elif not timed:
+            spacing = "failures"
+        if spacing == "failures":
+            edges = np.append(first, self._ends_of_equal_falls(bins))
         elif spacing == "log":
             edges = np.geomspace(max(first, 0.9 * self.time[0]), self.last, bins + 1)
         else:
-            edges = np.linspace(opening, self.last, bins + 1)
+            edges = np.linspace(first, self.last, bins + 1)
         return np.unique(np.floor(edges) if discrete else edges)
+
+    def _ends_of_equal_falls(self, bins: int) -> Array:
+        """The last bin runs on while units are watched. A last timed fall to 0 has no rate."""
+        kept = (self.after > 0) | (self.start < self.time)
+        ends, failed = self.time[kept], self.top - self.after[kept]
+        if ends.size > bins:
+            ends = ends[np.searchsorted(failed, failed[-1] * (np.arange(1, bins + 1) / bins))]
+        return np.append(ends[:-1], self.last) if self.after[-1] > 0 else ends

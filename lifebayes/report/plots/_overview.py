@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PANELS, _MOST_PANELS = 6, 9
+_FOREMOST = ("R", "acceleration", "value_link", "effect_link")
 
 
 def overview(fit: Fit) -> Figure:
@@ -45,5 +46,5 @@ def overview(fit: Fit) -> Figure:
 
 
 def leading_names(fit: Fit) -> list[str]:
-    """The rows of the summary, with R first in a stress-strength fit."""
-    return sorted(fit._names, key=lambda name: name != "R")
+    """The rows of the summary, starting with any that the model exists to estimate."""
+    return sorted(fit._names, key=lambda name: name not in _FOREMOST)

@@ -111,7 +111,7 @@ def probability_paper(
     'Lognormal probability paper'
     """
     lives = lives_of(fit, prob, kind)
-    if paper is None and canvas.series_on(ax := canvas.axes(ax)):
+    if paper is None and ax is not None and canvas.series_on(canvas.axes(ax)):
         title = ax.get_title("left")
         paper = next((name for name, p in _PAPERS.items() if title.startswith(p.title)), None)
     return canvas.single(paper_panel(lives, paper), ax)
@@ -142,7 +142,7 @@ def _draw(lives: Sequence[Life], paper: _Paper, ax: Axes) -> None:
         limits += [x[0] - 0.3 * (style == "points" and not paper.log_time), x[-1]]
         plotted = _draw_points(ax, life, paper, index, alone=len(lives) + earlier == 1)
         shares.append(
-            plotted if plotted.size > 1 else np.append(plotted, band[1].clip(1e-4, 0.999))
+            plotted if plotted.size > 1 else np.append(plotted, band[1:].clip(1e-3, 0.999))
         )
         if plotted.size:  # the line should be in view where the data end
             ends = life.band("cdf", np.array(life.span[::2]))[1]

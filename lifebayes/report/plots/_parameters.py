@@ -159,7 +159,7 @@ def _draw_posterior(fit: Fit, name: str, prob: float, kind: str, ax: Axes) -> No
         y = canvas.finite(np.exp(log_density))
         label = literal(f"prior {_short(prior)}{note}", 44)
         ax.plot(x, y, "--", color=canvas.RED, linewidth=1.8, label=label, gid="prior")
-        top = max(top, min(np.nanmax(y), 2 * top) * prior.is_proper)
+        top = max(top, min(np.nanquantile(y, 0.95), 2 * top) * prior.is_proper)
     ax.set(xlim=tuple(back(limits)), ylim=(0, 1.42 * top))
     title = f"{name}: {'prior and posterior' if name in fit._spec.free else 'posterior'}"
     ylabel = "Density of the logarithm" if log else "Density"
@@ -175,6 +175,8 @@ def _view(prior: Prior, low: float, high: float, forward: Any, log: bool) -> tup
     """The posterior's range with a margin, and the prior's too unless that is far wider."""
     width = high - low
     ends: Array = np.array([low - 0.3 * width, high + 0.3 * width])
+    if low > 0 and not log:  # a vague prior's spike at 0 is beside the point
+        ends[0] = max(ends[0], 0.5 * low)
     with np.errstate(all="ignore"):
         if prior.is_proper:
             own = forward(prior.quantile([0.01, 0.99]))

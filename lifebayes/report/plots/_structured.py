@@ -77,7 +77,8 @@ def _draw_paths(fit: Fit, spec: ReadingModel, prob: float, ax: Axes) -> None:
     if isinstance(spec, Degradation):
         _draw_new_path(fit, spec, prob, ax)
     title = f"Readings of {f'{_MOST_PATHS} of ' * (n > _MOST_PATHS)}{n:,} units"
-    xlabel = canvas.with_unit(readings.time_name, spec.data.unit)
+    unit = spec.data.unit
+    xlabel = canvas.with_unit(readings.time_name, None if unit == readings.time_name else unit)
     canvas.finish(ax, title, xlabel, readings.value_name)
 
 
@@ -108,7 +109,10 @@ def _draw_density(result: contours.JointContours, ax: Axes) -> None:
     heights = sorted(names)
     fitted = ax.contour(result.x, result.y, result.density, heights, colors=canvas.BLUE)
     fitted.set_gid("estimate")
-    ax.clabel(fitted, fmt=names, fontsize=8)
+    # Contours crowd together along the axes, so each is labelled at its far corner.
+    lines = [np.asarray(path.vertices) for path in fitted.get_paths() if len(path)]
+    corners = [tuple(v[np.argmax(v @ [1 / result.x[-1], 1 / result.y[-1]])]) for v in lines]
+    ax.clabel(fitted, fmt=names, fontsize=8, manual=corners)
     ax.plot([], [], color=canvas.BLUE, label="fitted, by share of pairs inside")
     if result.empirical is not None:
         pen: dict[str, Any] = {"colors": canvas.RED, "linestyles": "--", "linewidths": 1}

@@ -84,6 +84,9 @@ def _draw(data: LifeData, name: str, ax: Axes) -> None:
         if np.isfinite(time := getattr(data.scheme, deadline, np.inf)):
             label = f"deadline {deadline} = {time:g}"
             ax.axvline(time, color=canvas.ink(), linestyle=dashes, linewidth=1, label=label)
-    ax.set(yticks=[], ylim=(y.size - 0.2, -0.8), xlim=(0, 1.08 * ax.get_xlim()[1]))
+    ax.set(yticks=[], ylim=(y.size - 0.2, -0.8), xlim=(0, 1.1 * ax.get_xlim()[1]))
+    if end.min() > 0 and end.max() > 50 * np.median(end):
+        ax.set_xlim(0.5 * end.min(), 3 * ax.get_xlim()[1])
+        ax.set_xscale("log")
     title = f"Timeline of {plural(data.n_units, 'unit')}" + f": {name}" * bool(name)
     canvas.finish(ax, title, canvas.with_unit("Time", data.unit), ylabel, "below")
