@@ -53,11 +53,12 @@ def command(
     from lifebayes.models.structured.formula import parse_formula
 
     check_outputs(source, report, save)
-    unit = _unit(at)
     used = [name for factor in parse_formula(formula).factors for name in factor.columns]
+    used += filter(None, [group])
+    unit = _unit(at, used)
     with options.collected_warnings() as messages:
         result = regression(
-            options.observed(source, None, _keeping(read_options, [*used, *filter(None, [group])])),
+            options.observed(source, None, _keeping(read_options, used)),
             family,
             formula,
             form=form,
@@ -80,14 +81,16 @@ def _keeping(read_options: dict[str, Any], columns: list[str]) -> dict[str, Any]
     return read_options | {"covariates": list(dict.fromkeys([*named, *columns]))}
 
 
-def _unit(items: list[str] | None) -> dict[str, Any]:
+def _unit(items: list[str] | None, columns: list[str]) -> dict[str, str]:
     """The ``--at`` options. A value stays text, which the design reads as its column needs."""
-    unit: dict[str, Any] = {}
+    unit: dict[str, str] = {}
     for item in items or []:
-        name, _, value = (part.strip() for part in item.rpartition("="))
-        if not (name and value) or name in unit:
+        # Both a name and a value can hold an equals sign.
+        splits = [(item[:i].strip(" `"), item[i + 1 :]) for i, c in enumerate(item) if c == "="]
+        name, value = max(splits, key=lambda split: split[0] in columns, default=("", ""))
+        if not (name and value.strip()) or name in unit:
             raise LifebayesError(
                 f"Cannot read --at {item!r}. Give each column once, as --at volts=24."
             )
-        unit[name.strip("`")] = {"true": True, "false": False}.get(value.lower(), value)
+        unit[name] = value.strip()
     return unit

@@ -1,4 +1,4 @@
-"""Sampling any model through PyMC. Structured models, which have no compiled path, come here."""
+"""Sampling through PyMC, for models with latent variables, which have no compiled path."""
 
 import logging
 import warnings
@@ -103,11 +103,13 @@ def _quiet() -> Iterator[None]:
 def _thinned(
     spec: LifeModel, settings: Settings, trace: Any, stats: dict[str, Any], thin: int
 ) -> PosteriorFit:
-    shape = (settings.chains, settings.draws)
+    from lifebayes.models.structured.pymc_variables import pymc_name
+
+    shape, ours = (settings.chains, settings.draws), {pymc_name(k): k for k in spec.variables}
     chains = {name: np.full(shape, p.centre) for name, p in spec.priors.items() if p.is_fixed}
     for name, values in trace["posterior"].data_vars.items():
         if not name.endswith("__"):
-            chains[name] = values.to_numpy()[:, thin - 1 :: thin]
+            chains[ours.get(name, name)] = values.to_numpy()[:, thin - 1 :: thin]
     flat = {name: values.reshape(-1, *values.shape[2:]) for name, values in chains.items()}
     chains |= {name: values.reshape(shape) for name, values in spec.derived(flat).items()}
     groups = {name: values.reshape(*shape, thin) for name, values in stats.items()}

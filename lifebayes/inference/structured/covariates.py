@@ -7,6 +7,7 @@ import pandas as pd
 
 from lifebayes._types import Array, Draws, Seed
 from lifebayes.censoring.data import LifeData, as_life_data
+from lifebayes.errors import LifebayesError
 from lifebayes.inference.results.base import Fit
 from lifebayes.inference.settings import probability
 from lifebayes.inference.structured.options import SamplerOptions, fitted, model_of
@@ -154,6 +155,11 @@ def acceleration_factor(
     """
     spec = model_of(fit, LifeModel, "lb.structured.regression")  # type: ignore[type-abstract]
     p = probability("p", p)
+    if not all(isinstance(at, Mapping) for at in (use, stress)) or use == stress:
+        raise LifebayesError(
+            "use and stress must be two different sets of covariates, as in use={'volts': 5}, "
+            "stress={'volts': 20}."
+        )
 
     def ratio(values: Draws) -> Array:
         slow, fast = (spec.distribution(values, **at).quantile(p) for at in (use, stress))
@@ -168,7 +174,8 @@ def group_effects(fit: Fit, *, prob: float = 0.95, kind: str | None = None) -> p
     Examples
     --------
     >>> import lifebayes as lb
-    >>> fit = lb.structured.regression(data, "weibull", "volts", group="batch")  # doctest: +SKIP
+    >>> data = lb.LifeData([9, 11, 20, 24, 13, 16], covariates={"batch": list("AABBCC")})
+    >>> fit = lb.structured.regression(data, "weibull", "1", group="batch")  # doctest: +SKIP
     >>> lb.structured.group_effects(fit)  # doctest: +SKIP
     """
     spec = model_of(fit, GroupedRegression, "lb.structured.regression with group=")

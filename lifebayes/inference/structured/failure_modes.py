@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from lifebayes._types import Array, Draws, Seed
 from lifebayes.censoring import _validation
 from lifebayes.censoring.data import LifeData, as_life_data
-from lifebayes.errors import LifebayesError
+from lifebayes.errors import LifebayesError, warn
 from lifebayes.inference.results.base import Fit, Function
-from lifebayes.inference.results.display import Table
+from lifebayes.inference.results.display import Table, unreliable_means
 from lifebayes.inference.structured.options import SamplerOptions, fitted, model_of
 from lifebayes.models.family import Family
 from lifebayes.models.likelihood import chunks
@@ -90,7 +90,7 @@ def mixture(
         order_by=order_by,
         priors=priors or {},
     )
-    return fitted(spec, method, seed, options)
+    return _with_scales_checked(fitted(spec, method, seed, options))
 
 
 def competing_risks(
@@ -147,7 +147,17 @@ def competing_risks(
         order_by=order_by,
         priors=priors or {},
     )
-    return fitted(spec, method, seed, options)
+    return _with_scales_checked(fitted(spec, method, seed, options))
+
+
+def _with_scales_checked(fit: Fit) -> Fit:
+    """A scale that is derived from the median has no mean if the shape can be near 0."""
+    derived = [name for name in fit._names if name not in fit._spec.variables]
+    if derived and fit.method != "mle":
+        for message in unreliable_means(fit.summary().loc[derived], bounded=False):
+            fit.warnings.append(message)
+            warn(message)
+    return fit
 
 
 def _component_model(fit: Fit) -> ComponentModel:

@@ -43,6 +43,6 @@ def fitted(spec: LifeModel, method: str, seed: Seed, options: Mapping[str, Any])
 def model_of[M: LifeModel](fit: Fit, kind: type[M], source: str) -> M:
     """The model of `fit`, which must be of this `kind`. `source` says how to get such a fit."""
     if not (isinstance(fit, Fit) and isinstance(fit._spec, kind)):
-        given = f"a {fit.family} fit" if isinstance(fit, Fit) else type(fit).__name__
+        given = f"one of {fit.family}" if isinstance(fit, Fit) else type(fit).__name__
         raise LifebayesError(f"This needs a fit from {source}, not {given}.")
     return fit._spec

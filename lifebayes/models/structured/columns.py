@@ -47,6 +47,17 @@ def complete_column(frame: pd.DataFrame | None, name: str) -> pd.Series:
     return values
 
 
+def as_in(values: pd.Series, value: Any) -> Any:
+    """`value`, which may be text from a command line, as the column `values` would hold it."""
+    if not isinstance(value, str) or not pd.api.types.is_numeric_dtype(values):
+        return value
+    try:
+        number = float({"true": "1", "false": "0"}.get(value.strip().lower(), value))
+    except ValueError:
+        return value
+    return bool(number) if pd.api.types.is_bool_dtype(values) and number in (0, 1) else number
+
+
 def label_of(value: Any) -> str:
     """A category as text, the same for 2, 2.0 and "2"."""
     if isinstance(value, Real) and not isinstance(value, bool) and float(value).is_integer():

@@ -193,6 +193,15 @@ class ComponentModel(CompiledRows):
                     priors[name] = guarded_prior(self.families[label], own, self.time)
         return priors
 
+    @property
+    def has_spikes(self) -> bool:
+        """A component that no known failure holds in place can narrow onto any unclaimed one."""
+        claimed = self.codes[~self.data.right_censored]
+        return bool((self.codes[self.data.exact] == UNKNOWN).any()) and any(
+            len(family.parameters) > 1 and i not in claimed
+            for i, family in enumerate(self.families.values())
+        )
+
     def derived(self, draws: Draws) -> dict[str, Array]:
         scales = {label: self._replaced_scale(label) for label in self.labels}
         return {
@@ -304,6 +313,16 @@ class ComponentModel(CompiledRows):
     def details(self) -> dict[str, Any]:
         families = {label: family._label() for label, family in self.families.items()}
         return super().details() | {"components": families}
+
+    def _undetermined(self) -> list[str]:
+        if self.shared:
+            return super()._undetermined()
+        failed = ~self.data.right_censored
+        return [
+            f"{name}[{label}]"
+            for i, label in enumerate(self.labels)
+            for name in self.design.undetermined_by(failed & np.isin(self.codes, (i, UNKNOWN)))
+        ]
 
     def cautions(self, draws: Draws) -> list[str]:
         found, data = super().cautions(draws), self.data.merged()

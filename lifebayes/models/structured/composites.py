@@ -23,7 +23,7 @@ from lifebayes.models.parameter import Parameter
 FOR_EVER = 1e300
 
 # A tanh-sinh rule on (0, 1), which copes with a power law at either end.
-_STEPS = np.arange(-14, 15) / 5
+_STEPS = np.arange(-12, 13) / 5
 _NODES = special.expit(np.pi * np.sinh(_STEPS))
 _WEIGHTS = np.cosh(_STEPS) * _NODES * (1 - _NODES)
 _LOG_WEIGHTS = np.log(_WEIGHTS / _WEIGHTS.sum())
@@ -152,25 +152,11 @@ class CompetingRisks(Composite):
     def _joint(self, mode: int, hook: str, *times: Any) -> Any:
         others = self.components
         own = others.pop(mode)
-
-        def others_survive(t: Any) -> Any:
-            return sum(part._logsf(t) for part in others)
-
         if hook == "_logpdf":
-            return own._logpdf(*times) + others_survive(*times)
-        # The chance that the mode's own life is in the range, times the mean, over such lives,
-        # of the chance that the other modes come later.
+            return own._logpdf(*times) + sum(part._logsf(*times) for part in others)
         end = min(FOR_EVER, float(np.nextafter(self.support[1], 0)))
         lower, upper = (*times, end) if hook == "_logsf" else (None, *times)[-2:]
-        start = 0.0 if lower is None else own._logsf(lower)
-        share = xp.expm1(xp.maximum(own._logsf(upper) - start, -750.0))
-        earliest = max(self.support[0] + 1e-250, -FOR_EVER) if lower is None else lower
-        terms = []
-        for node, log_weight in zip(_NODES, _LOG_WEIGHTS, strict=True):
-            t = own._invlogsf(xp.minimum(start + xp.log1p(node * share), -1e-300))
-            terms.append(log_weight + others_survive(xp.minimum(xp.maximum(t, earliest), upper)))
-        chance = own._logcdf(upper) if lower is None else own._loginterval(lower, upper)
-        return chance + log_sum(terms)
+        return _log_comes_first(own, others, lower, upper)
 
     def _tail_index(self) -> Any:
         return sum(part._tail_index() for part in self.components)
@@ -180,6 +166,36 @@ class CompetingRisks(Composite):
             return super()._final_tails()
         logsf = sum(part._final_tails()[1] for part in self.components)
         return xp.log1mexp(logsf), logsf
+
+
+def _log_comes_first(own: Family, others: list[Family], lower: Any, upper: Any) -> Any:
+    """log P(own life is in the range, and the others are later). `lower` is None for the start.
+
+    It is the chance of the range times the mean of the others' survival over own lives in it. That
+    survival can fall like a step, so the range stops where it has gone and is split where it falls.
+    """
+    earliest = max(own.support[0] + 1e-250, -FOR_EVER) if lower is None else lower
+    own_start, *starts = (0.0 if lower is None else part._logsf(lower) for part in (own, *others))
+
+    def when_others_reach(hazard: float) -> Any:
+        pairs = zip(others, starts, strict=True)
+        first = reduce(xp.minimum, (part._invlogsf(start - hazard) for part, start in pairs))
+        return xp.minimum(xp.maximum(first, earliest + 1e-9 * abs(earliest)), upper)
+
+    def own_change(t: Any) -> Any:
+        return xp.expm1(xp.minimum(xp.maximum(own._logsf(t) - own_start, -750.0), -1e-150))
+
+    last = when_others_reach(40.0)
+    whole = own_change(last)
+    split = xp.minimum(own_change(when_others_reach(1.0)) / whole, 0.7)
+    terms = []
+    for start, width in ((0.0, split), (split, 1 - split)):
+        for node, log_weight in zip(_NODES, _LOG_WEIGHTS, strict=True):
+            t = own._invlogsf(own_start + xp.log1p((start + width * node) * whole))
+            t = xp.minimum(xp.maximum(t, earliest), last)
+            terms.append(log_weight + xp.log(width) + sum(part._logsf(t) for part in others))
+    chance = own._logcdf(last) if lower is None else own._loginterval(lower, last)
+    return chance + log_sum(terms)
 
 
 class _OneMode(Family):

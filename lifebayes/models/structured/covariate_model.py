@@ -155,8 +155,7 @@ class CovariateModel(LifeModel):
 
     def cautions(self, draws: Draws) -> list[str]:
         """Sentences about what these data cannot determine."""
-        failed = ~self.data.right_censored
-        names = self.design.undetermined_by(failed) if self.design.names else []
+        names = self._undetermined() if self.design.names else []
         if not names:
             return []
         return [
@@ -164,6 +163,9 @@ class CovariateModel(LifeModel):
             "unit of a category or a stress level has failed. The data may then bound it on one "
             "side only: merge categories, or give it a prior that you can defend."
         ]
+
+    def _undetermined(self) -> list[str]:
+        return self.design.undetermined_by(~self.data.right_censored)
 
     def build(self) -> Any:
         import pymc as pm

@@ -11,7 +11,14 @@ import pandas as pd
 from lifebayes._types import Array
 from lifebayes.censoring._validation import RowError, refuse
 from lifebayes.errors import LifebayesError, unknown
-from lifebayes.models.structured.columns import codes_of, complete_column, label_of, levels_of
+from lifebayes.models.structured.columns import (
+    as_in,
+    codes_of,
+    column,
+    complete_column,
+    label_of,
+    levels_of,
+)
 from lifebayes.models.structured.formula import Node, parse_formula
 
 # In eV/K, from the defined values of k and e.
@@ -67,11 +74,9 @@ class Design:
         self._stress_sign = -1.0 if for_hazard else 1.0
         self._levels = [self._find_levels(factor) for factor in self._parsed.factors]
         self._products = self._expand(formula)
-        self._used = sorted({factor for product in self._products for factor, _ in product})
+        self._refuse_dropped(formula)
         self.names = [":".join(self._name(*part) for part in p) for p in self._products]
-        self.covariates = list(
-            dict.fromkeys(name for i in self._used for name in self._parsed.factors[i].columns)
-        )
+        self.covariates = list(dict.fromkeys(k for f in self._parsed.factors for k in f.columns))
         matrix = self.matrix(frame) if self.names else np.empty((self._weights.size, 0))
         self.centre = self._weights @ matrix
         self.centred = matrix - self.centre
@@ -79,7 +84,7 @@ class Design:
 
     def matrix(self, frame: pd.DataFrame | None) -> Array:
         """The uncentred matrix for any table with the same covariates."""
-        values = {i: self._factor(i, frame) for i in self._used}
+        values = [self._factor(i, frame) for i in range(len(self._levels))]
         columns = [
             np.prod([values[i] if level is None else values[i] == level for i, level in p], axis=0)
             for p in self._products
@@ -99,8 +104,9 @@ class Design:
                 raise LifebayesError(f"Give one value for {name}, not {value!r}.")
         if missing := [name for name in self.covariates if name not in covariates]:
             raise LifebayesError(f"Give a value for {', '.join(missing)} as well.")
+        row = {k: as_in(column(self._frame, k), value) for k, value in covariates.items()}
         try:
-            return self.matrix(pd.DataFrame([dict(covariates)]))[0] - self.centre
+            return self.matrix(pd.DataFrame([row]))[0] - self.centre
         except RowError as error:
             raise LifebayesError(f"At these covariates {error.cause}") from None
 
@@ -115,13 +121,14 @@ class Design:
         return sd / np.linalg.norm(np.linalg.inv(root), axis=1)
 
     def undetermined_by(self, rows: Any) -> list[str]:
-        """The columns that, in `rows` alone, are constant or follow from earlier ones."""
+        """The columns that, in `rows` alone, are constant or collinear."""
         some = self.centred[rows]
         if not some.size:
             return []
         sd = np.sqrt(self._weights @ self.centred**2)
         scaled = (some - some.mean(axis=0)) / sd / np.sqrt(len(some))
-        return [self.names[i] for i, _ in _dependent(scaled)]
+        involved = {i for index, others in _dependent(scaled) for i in (index, *others)}
+        return [self.names[i] for i in sorted(involved)]
 
     def _find_levels(self, node: Node) -> list[str] | None:
         """The categories of a factor, the reference first; None for a number."""
@@ -179,6 +186,16 @@ class Design:
             if name != "Intercept"
         ]
 
+    def _refuse_dropped(self, formula: str) -> None:
+        """A minus sign removes a term, which is seldom what ``outlet - inlet`` is meant to do."""
+        used = {factor for product in self._products for factor, _ in product}
+        for index, label in enumerate(self._parsed.labels):
+            if index not in used:
+                raise LifebayesError(
+                    f"The minus sign in the formula {formula!r} removes {label} altogether. For a "
+                    "difference write I(a - b); otherwise leave it out."
+                )
+
     def _name(self, factor: int, level: int | None) -> str:
         label, levels = self._parsed.labels[factor], self._levels[factor]
         return label if level is None or levels is None else f"{label}[{levels[level]}]"
@@ -227,6 +244,9 @@ class Design:
             return (args[0] - mean) / sd
 
     def _check_rank(self, matrix: Array) -> None:
+        if len(set(self.names)) < len(self.names):
+            twice = next(name for name in self.names if self.names.count(name) > 1)
+            raise LifebayesError(f"Two terms of the formula are both called {twice}; keep one.")
         for name, values in zip(self.names, matrix.T, strict=True):
             if np.ptp(values) <= 1e-13 * np.abs(values).max():
                 raise LifebayesError(
@@ -240,9 +260,6 @@ class Design:
                 f"The columns are collinear: {self.names[index]} follows from {listed}, so their "
                 "effects cannot be told apart. Leave one of them out."
             )
-        if len(set(self.names)) < len(self.names):
-            twice = next(name for name in self.names if self.names.count(name) > 1)
-            raise LifebayesError(f"Two terms of the formula are both called {twice}; keep one.")
 
 
 def _dependent(scaled: Array) -> list[tuple[int, list[int]]]:
@@ -271,6 +288,11 @@ def _refuse_stray_text(values: pd.Series) -> None:
     if isinstance(values.dtype, pd.CategoricalDtype):
         return
     text = pd.to_numeric(values, errors="coerce").isna().to_numpy()
+    if not text.any():
+        raise LifebayesError(
+            f"The covariate {values.name!r} holds numbers written as text. Write "
+            f"I({values.name}) to use them as numbers, or C({values.name}) as categories."
+        )
     if text.mean() < 0.5:
         refuse(
             text,

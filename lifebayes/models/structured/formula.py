@@ -68,6 +68,8 @@ class _Parser:
         end = 0
         while source[end:].strip():
             match = _TOKEN.match(source, end)
+            if match is None and source[end:].strip()[0] == "|":
+                raise self.error("give a group-level effect as group=, not in the formula")
             if match is None:
                 raise self.error(
                     f"{source[end:].strip()[0]!r} is not allowed. Put a column name that has such "

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -136,7 +136,11 @@ class PartiallyAccelerated(FamilyModel):
     def log_likelihood(self, draws: Draws) -> Array:
         return LifeModel.log_likelihood(self, draws)
 
-    def replicate(self, draws: Draws, seed: Seed = None) -> list[LifeData]:
+    def with_data(self, pair: tuple[LifeData, LifeData]) -> Self:
+        """The same model for other samples (in use, under stress), as `replicate` gives them."""
+        return replace(self, data=join(*pair, self.stressed))
+
+    def replicate(self, draws: Draws, seed: Seed = None) -> list[Any]:
         from lifebayes.censoring.replay import replay
 
         rng, size = np.random.default_rng(seed), len(draws[ACCELERATION])
@@ -144,7 +148,7 @@ class PartiallyAccelerated(FamilyModel):
             replay(data, dist, seed=rng, replicates=size)
             for data, dist in zip(self.samples.values(), self.members(draws), strict=True)
         )
-        return [join(*pair, self.stressed) for pair in zip(use, stressed, strict=True)]
+        return list(zip(use, stressed, strict=True))
 
     def describe(self) -> list[str]:
         lines = super().describe()
