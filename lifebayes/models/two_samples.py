@@ -233,14 +233,17 @@ class TwoSamples(FamilyModel):
         return list(zip(first, replay(self.data_y, y, seed=rng, replicates=size), strict=True))
 
     def describe(self) -> list[str]:
-        def sample(data: LifeData, family: type[Family]) -> str:
-            parts = (data.describe(), data.unit and f"in {data.unit}", data.scheme)
-            return "; ".join(str(part) for part in (*parts, family._label()) if part)
+        def sample(label: str, data: LifeData, family: type[Family]) -> str:
+            parts = (family._label(), data.unit and f"in {data.unit}", data.scheme)
+            return f"{label}: " + "; ".join(str(part) for part in parts if part)
 
-        x, y = map(sample, self.samples.values(), self.families)
         ties = " (ties count against R)" if all(f.discrete for f in self.families) else ""
-        shared = ", ".join(self.shared) or "no parameter"
-        return [f"X, {x}", f"Data: Y, {y}", DEFINITION + ties, f"The samples share {shared}"]
+        return [
+            f"X, {self.data.describe()}; Y, {self.data_y.describe()}",
+            *map(sample, ("Stress X", "Strength Y"), self.samples.values(), self.families),
+            DEFINITION + ties,
+            f"The samples share {', '.join(self.shared) or 'no parameter'}",
+        ]
 
     def details(self) -> dict[str, Any]:
         """What the summary as plain values says about the model."""

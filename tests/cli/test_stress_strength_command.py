@@ -36,7 +36,8 @@ def test_each_sample_takes_its_own_scheme(as_json):
 
 
 def test_a_joint_scheme(as_json):
-    result = as_json("--family", "exponential", "--scheme", "joint-type-ii(n1=6, n2=7, m=9)")
+    scheme = "joint-type-ii(n1=6, n2=7, m=9)"
+    result = as_json("--family", "exponential", "--method", "mle", "--scheme", scheme)
     assert [result["samples"][side]["n_units"] for side in "xy"] == [6, 7]
 
 

@@ -103,8 +103,10 @@ def test_one_samples_own_prior_beats_the_one_for_both():
 
 def test_each_sample_has_its_own_life_figures(exact):
     draws = exact.draws()
-    median = lb.GIE(draws["shape_y"], draws["scale"]).quantile(0.5)
-    assert exact.at(sample="y").quantile(0.5)["median"].item() == pytest.approx(np.median(median))
+    for side in "xy":
+        survival = lb.GIE(draws[f"shape_{side}"], draws["scale"]).survival(1.0)
+        table = exact.at(sample=side).survival(1.0)
+        assert table["median"].item() == pytest.approx(np.median(survival))
     with pytest.raises(lb.LifebayesError, match=r"fit\.at\(sample='x'\)"):
         exact.survival(1.0)
 
@@ -136,6 +138,23 @@ def test_a_sample_with_no_failures_is_flagged():
         fit = lb.stress_strength(X, survivors, "gie", method="exact", seed=1)
     assert any(str(w.message).startswith("Sample y: No unit failed") for w in caught)
     assert fit.estimate("R") > 0.95
+
+
+def test_the_checks_cover_r_and_both_samples(exact):
+    assert "R" in exact.diagnose().table.index
+    check = exact.predictive_check(replicates=20)
+    assert set(check.table.index.get_level_values("sample")) == {"x", "y"}
+    assert "Y, 45 units" in repr(check)
+
+
+def test_the_sensitivity_of_r_agrees_with_a_second_fit(exact):
+    other = {"shape": "gamma(2, 3)"}
+    row = exact.sensitivity("R", priors={"low": other}).table.loc[("R", "low"), :]
+    with pytest.warns(lb.LifebayesWarning, match="rests on the prior"):
+        second = lb.stress_strength(X, Y, "gie", priors=VAGUE | other, method="exact")
+    refit = second.summary().loc["R"]
+    assert row["estimate"] == pytest.approx(refit["estimate"], abs=4 * refit["sd"] / np.sqrt(400))
+    assert row["shift"] < -0.2
 
 
 def test_a_saved_fit_comes_back_whole(exact, tmp_path):

@@ -18,7 +18,7 @@ from lifebayes.inference.settings import whole
 from lifebayes.models.two_samples import Pair, TwoSamples
 
 _TYPE_II = ("complete", "type-ii", "progressive-type-ii", "progressive-first-failure")
-_NODES = np.arange(-8, 8.5, 0.5)
+_NODES = np.linspace(-8, 8, 65)
 
 
 def stress_strength_umvue(n: int, m: int, u: float, v: float) -> float:

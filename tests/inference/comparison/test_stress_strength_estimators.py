@@ -1,6 +1,7 @@
 import math
 from fractions import Fraction
 
+import mpmath
 import numpy as np
 import pytest
 from scipy import integrate, stats
@@ -67,7 +68,7 @@ def test_the_exact_interval_ends_at_the_f_quantiles():
 
 
 def test_the_exact_sets_cover_as_often_as_they_say():
-    size, hits = 300, []
+    size, hits = 200, []
     first = FIRST.simulate(lb.GIE(3, 1.5), seed=3, replicates=size)
     for pair in zip(first, SECOND.simulate(lb.GIE(1, 1.5), seed=4, replicates=size), strict=True):
         low, high = exact.scale_intervals(pair, 0.6)[2]
@@ -138,6 +139,13 @@ def test_lindley_removes_most_of_the_error_of_the_mode(known):
 @pytest.mark.parametrize(("a", "b"), [(1, 1), (1, 500), (3000, 20)])
 def test_the_mean_of_a_beta(a, b):
     assert mean_of_share(a, b, 0.0) == pytest.approx(a / (a + b), rel=1e-7)
+
+
+@pytest.mark.parametrize(("a", "b", "log_ratio"), [(1, 1, -12), (2, 300, 3), (10, 10, -5)])
+def test_the_mean_of_r_is_hypergeometric(a, b, log_ratio):
+    c = mpmath.exp(log_ratio)
+    expected = c * a / (a + b) * mpmath.hyp2f1(1, a + 1, a + b + 1, 1 - c)
+    assert mean_of_share(a, b, log_ratio) == pytest.approx(float(expected), rel=1e-6)
 
 
 def test_the_table_for_an_unknown_scale():

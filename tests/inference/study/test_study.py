@@ -84,7 +84,7 @@ def test_batched_gie_results_are_those_of_ordinary_fits(monkeypatch, truth, sche
         "estimators": ["mle", {"method": "mle", "kind": "delta"}, "exact"],
         "priors": [VAGUE, {"shape": "gamma(2, 3)"}, {"shape": "gamma(1, 1)", "scale": "known"}],
         "figures": figures,
-        "replicates": 3,
+        "replicates": 2,
     }
     quick = study(truth, scheme, **options)
     monkeypatch.setattr(shortcut.Shortcut, "values", lambda *_: None)

@@ -57,17 +57,37 @@ def test_local_workers_give_the_same_table(notebook, alone):
     assert abs(process - os.getpid()) > 0.01
 
 
-def test_a_dask_cluster_gives_the_same_table(notebook, alone):
+@pytest.fixture(scope="module")
+def client():
     distributed = pytest.importorskip("distributed")
     options = {"n_workers": 1, "threads_per_worker": 2, "dashboard_address": "127.0.0.1:0"}
     with (
         distributed.LocalCluster(host="127.0.0.1", **options) as cluster,
         distributed.Client(cluster) as client,
     ):
-        table, process = run(notebook, client=client)
-        (worker,) = client.run(os.getpid).values()
+        yield client
+
+
+def test_a_dask_cluster_gives_the_same_table(notebook, alone, client):
+    table, process = run(notebook, client=client)
+    (worker,) = client.run(os.getpid).values()
     pd.testing.assert_frame_equal(table, alone, check_exact=True)
     assert process == pytest.approx(worker, abs=1e-6)
+
+
+def test_the_command_runs_on_a_cluster(client, run_cli, tmp_path, monkeypatch):
+    def executed():
+        return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "d.toml").write_text(
+        'family = "gie"\ntruths = [{ shape = 2, scale = 1 }]\nschemes = [20]\nreplicates = 50\n'
+    )
+    command = ("study", "d.toml", "--seed", 1, "--json")
+    here = run_cli(*command, "--workers", 1)
+    before = executed()
+    assert run_cli(*command, "--scheduler", client.scheduler.address)[:2] == (0, here[1])
+    assert executed() == before + 2
 
 
 def test_progress_is_shown(monkeypatch, capsys):
