@@ -24,14 +24,15 @@ def class_p_values(data: LifeData) -> tuple[Array, list[str]]:
     edges, failures = _blocks(rows)
     watched = np.minimum(rows.lower, edges[:, None]) - rows.entry
     exposure = np.diff(watched.clip(0) @ rows.count)
-    rates = failures / exposure
     # In a block of d failures the exposure times the true hazard is Gamma(d).
     gammas = np.random.default_rng(0).standard_gamma(failures, (_REPLICATES, failures.size))
-    simulated = failures.sum() / exposure.sum() * failures / gammas
+    exposures = np.vstack([exposure, gammas * exposure.sum() / failures.sum()])
+    # A block ends at a failure, so its width is random too. Its mean number at risk is kept.
+    widths = exposures * np.diff(edges) / exposure
     complete = not np.any(rows.right_censored & (rows.lower >= edges[-1]))
 
     p_values = []
-    for contrasts in _contrasts(edges, np.vstack([rates, simulated]).T):
+    for contrasts in _contrasts(widths.T, (failures / exposures).T):
         null = contrasts[:, 1:]
         scores = (contrasts - np.median(null, axis=1)[:, None]) / null.std(axis=1)[:, None]
         for worst in (scores.min(axis=0), (-scores).min(axis=0)):
@@ -65,18 +66,17 @@ def _blocks(rows: LifeData) -> tuple[Array, Array]:
     return np.append(0.0, times[ends]), np.diff(seen[ends], prepend=0.0)
 
 
-def _contrasts(edges: Array, rates: Array) -> list[Array]:
-    """For each class of wear-out, (contrast, replicate) from rates of shape (block, replicate)."""
-    width, ends = np.diff(edges)[:, None], edges[1:]
-    earlier, later = np.triu_indices(ends.size, 1)
+def _contrasts(width: Array, rates: Array) -> list[Array]:
+    """For each class of wear-out, (contrast, replicate) from arrays of (block, replicate)."""
+    ends, cumulative = np.cumsum(width, axis=0), np.cumsum(width * rates, axis=0)
+    earlier, later = np.triu_indices(len(ends), 1)
+    hazard, average = np.log(rates), np.log(cumulative / ends)
 
-    def cumulative(t: Array) -> Array:
-        return (t[:, None] - edges[:-1]).clip(0, np.append(width[:-1], np.inf)) @ rates
-
-    hazard, average = np.log(rates), np.log(cumulative(ends) / ends[:, None])
-    # Ages and further spans within the range of the data, the first being new against used.
-    s, t = edges[earlier + 1], edges[later + 1] - edges[earlier + 1]
-    together = np.log(cumulative(s + t) / (cumulative(s) + cumulative(t)))
+    # A unit of one block's age that runs to the end of a later one, against a new unit.
+    further = ends[later] - ends[earlier]
+    blocks = zip(ends - width, width, rates, strict=True)
+    new = sum(rate * (further - start).clip(0, span) for start, span, rate in blocks)
+    together = np.log(cumulative[later] / (cumulative[earlier] + new))
 
     mean, square = [1 / rates[-1]], [2 / rates[-1] ** 2]
     for rate, span in zip(rates[-2::-1], width[-2::-1], strict=True):

@@ -24,25 +24,33 @@ class Answer(display.Table):
         answer.attrs.update(title=title, notes=list(notes), **attrs)
         return answer
 
+    def _preview(self) -> slice:
+        """The rows that stand for a long table."""
+        return slice(30)
+
+    def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:
+        shown, notes = self.iloc[self._preview()] if self._is_long else self, []
+        if len(shown) < len(self):
+            notes = [f"{len(shown)} of {len(self):,} rows are shown."]
+        return [self.attrs.get("title", "")], shown, [*notes, *self.attrs.get("notes", [])]
+
     def __repr__(self) -> str:
-        title, notes = self.attrs.get("title", ""), self.attrs.get("notes", [])
-        if self._is_long:
-            return "\n\n".join([title, super().__repr__(), *notes])
-        return display.text_block([title], self, notes)
+        return display.text_block(*self._parts())
 
     def _repr_html_(self) -> str | None:
-        title, notes = self.attrs.get("title", ""), self.attrs.get("notes", [])
-        return (
-            display.html_block([title], self, notes) if len(self) <= 200 else super()._repr_html_()
-        )
+        return display.html_block(*self._parts())
 
 
 class Curve(Answer):
     """A function of the index. ``attrs`` also has its ``xlabel``, and asks for a ``diagonal``."""
 
-    def plot(self, ax: Any = None) -> Any:
-        """Draw the curve with its interval. `lb.plots.curve` overlays several."""
-        return report_layer("plots").curve(self, ax=ax)
+    def _preview(self) -> slice:
+        return slice(None, None, max(1, len(self) // 10))
+
+    def plot(self, ax: Any = None, *, label: str | None = None) -> Any:
+        """Draw the curve with its interval. To overlay several, pass `ax` and a `label`."""
+        named = Curve.of(self, **self.attrs, label=None if label is None else str(label))
+        return report_layer("plots").curve(named, ax=ax)
 
 
 def as_curve(answer: Answer, xlabel: str, diagonal: bool = False) -> Curve:

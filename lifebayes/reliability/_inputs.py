@@ -22,6 +22,7 @@ from lifebayes.inference.results.base import COLUMNS, Fit
 from lifebayes.inference.settings import probability, whole
 from lifebayes.models.family import Family
 from lifebayes.models.likelihood import chunks
+from lifebayes.models.structured.bivariate.model import Bivariate
 from lifebayes.reliability._answers import Answer
 from lifebayes.reliability._empirical import Empirical
 from lifebayes.reliability._lives import given_positive
@@ -126,9 +127,39 @@ class Inputs:
         # The MLE and the empirical distribution are reported as such, from one further member.
         self._plugs_in = self.is_uncertain and all(isinstance(fit, MLEFit) for fit in fits)
         self.notes: list[str] = []
+        self._time_unit = self._shared_unit([*(fit.data for fit in fits), *samples])
         self._basis = self._say_how(fits, samples)
         self._streams: dict[int, int] = {}
         self._members = {key: self._batch(leaf) for key, leaf in leaves.items()}
+        for source in sources:
+            self.assume_independent([source])
+
+    def assume_independent(self, sources: Sequence[Any]) -> None:
+        """Warn if `sources` hold both lives of a pair, which their fit says are dependent."""
+        sides: dict[int, set[str]] = {}
+        for leaf in (leaf for source in sources for leaf in _leaves(source)):
+            if isinstance(leaf, Fit) and isinstance(leaf._spec, Bivariate):
+                sides.setdefault(id(leaf._spec), set()).add(str(leaf._at["sample"]))
+        if any(len(found) > 1 for found in sides.values()):
+            self.caution(
+                "The lives of a bivariate fit are combined here as if they were independent. To "
+                "keep their dependence, use fit.at(sample='min') for the first failure, or "
+                "lb.structured.joint_distribution(fit)."
+            )
+
+    def _shared_unit(self, samples: list[LifeData]) -> str | None:
+        units = sorted({sample.unit for sample in samples if sample.unit})
+        if len({unit.lower().rstrip("s") for unit in units}) > 1:
+            self.caution(
+                f"The times are in {' and '.join(units)}, and are combined as they stand. If that "
+                "matters here, convert the data to one unit and fit again."
+            )
+            return None
+        return units[0] if units else None
+
+    def time_label(self, name: str) -> str:
+        """`name` with the time unit of the data, if they have one."""
+        return f"{name} ({self._time_unit})" if self._time_unit else name
 
     def _say_how(self, fits: list[Fit], samples: list[LifeData]) -> str:
         """Note where the draws come from, and give the words for the interval's label."""
@@ -149,7 +180,7 @@ class Inputs:
             return Empirical.bootstrap(leaf, self.size, self._plugs_in, self._rng(id(leaf), 0))
         dist = leaf
         if isinstance(leaf, Fit):
-            values = thinned(leaf, self.size, self._rng(id(leaf._draws), leaf.seed))
+            values = thinned(leaf, self.size, self._rng(id(leaf._spec), leaf.seed))
             if self._plugs_in:
                 best = leaf._target.coordinates.to_values(leaf._point[None])  # type: ignore[attr-defined]
                 values = {name: np.append(v, best[name]) for name, v in values.items()}
@@ -202,12 +233,19 @@ class Inputs:
             warn(message)
 
     def answer(
-        self, values: Array, index: pd.Index, title: str, *, diverges: str | None = None
+        self,
+        values: Array,
+        index: pd.Index,
+        title: str,
+        *,
+        diverges: str | None = None,
+        bounded: bool = True,
     ) -> Answer:
         """The figures in `values`, or their posterior.
 
         `diverges` says why a figure is not finite, if that marks an integral that diverges:
-        ``inf`` for an infinite figure and NaN for one left undefined.
+        ``inf`` for an infinite figure and NaN for one left undefined. A figure that is not
+        `bounded` may have a posterior mean that rests on a few draws, and that is said.
         """
         share = self.mean(~np.isfinite(values))
         if self.is_uncertain:
@@ -219,8 +257,9 @@ class Inputs:
             self._report_divergence(title, diverges, share.max())
             if self.is_uncertain:
                 table.insert(len(COLUMNS), "diverges", share)
-        elif self.is_uncertain and np.isinf(values).any():
-            for message in display.unreliable_means(table.set_axis(index.map(str)), True):
+        elif self.is_uncertain:
+            named = table if index.dtype.kind == "f" else table.set_axis(index.map(str))
+            for message in display.unreliable_means(named, bounded or self._plugs_in):
                 self.caution(message)
         return Answer.of(table, title, self.notes)
 

@@ -18,6 +18,7 @@ from lifebayes.inference.results.quantities import Figure, Quantity, Values, as_
 from lifebayes.models.families import get_family
 from lifebayes.models.family import Family
 from lifebayes.models.family_model import SingleSample
+from lifebayes.models.structured.composites import Composite
 from lifebayes.reliability._inputs import one_member, thinned
 
 _PROPOSALS = 1024
@@ -68,6 +69,12 @@ class Outlook:
                     f"are no data to set a default. Give priors for {', '.join(vague)}."
                 )
             truth, source = model.distribution(model.sample_prior(size, rng)), "the prior"
+        if isinstance(truth, Composite):
+            raise LifebayesError(
+                "A planned test is analysed as one sample from one family, which a mixture or "
+                "competing risks are not. Plan for one mode with fit.at(mode=...), or fit a single "
+                "family to the same data."
+            )
         model = _unobserved(type(truth), priors)
         figure = as_figure(quantity, list(dict.fromkeys([*model.variables, *truth.parameters])))
         given = {name: model.priors[name] for name in priors or {}}

@@ -169,7 +169,8 @@ class AcceptancePlan:
             rows.append((groups, *(mean * speed * d for d in durations(groups))))
             costs.append(cost(groups, means[0]))
         index = pd.Index(sizes.astype(int), name="group_size")
-        answer = inputs.answer(np.array(costs), index, "Expected cost at the best number of groups")
+        title = "Expected cost at the best number of groups"
+        answer = inputs.answer(np.array(costs), index, title, bounded=False)
         plan = pd.DataFrame(rows, index, ["groups", "shortest", "longest"])
         return Answer.of(plan.join(answer), **answer.attrs)
 

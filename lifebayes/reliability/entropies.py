@@ -117,10 +117,11 @@ def _measure(
         lambda *lives: calculation(ages[:, None], not inputs.is_uncertain, *lives), 500 * ages.size
     )
     if before is None:
-        return inputs.answer(values, pd.Index([name], name="measure"), title, diverges=_DIVERGES)
+        index = pd.Index([name], name="measure")
+        return inputs.answer(values, index, title, diverges=_DIVERGES, bounded=False)
     title = f"{title} of the life before each age"
     answer = inputs.answer(values, pd.Index(ages, name="time"), title, diverges=_DIVERGES)
-    return as_curve(answer, "Age")
+    return as_curve(answer, inputs.time_label("Age"))
 
 
 def _past_logsf(life: Family, age: Array, log_u: Any, log_rest: Any) -> tuple[Array, Array]:

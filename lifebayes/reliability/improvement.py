@@ -84,7 +84,7 @@ def compare_improvements(
         title, diverges = f"Reliability at {age:g}", None
 
     index = pd.MultiIndex.from_tuples(list(options), names=["method", "components"])
-    table = inputs.answer(values, index, title, diverges=diverges)
+    table = inputs.answer(values, index, title, diverges=diverges, bounded=time is not None)
     centre = table["estimate"]
     if inputs.is_uncertain and not np.isfinite(centre).all():
         centre = table["median"]

@@ -162,6 +162,7 @@ class _Mission:
         self.names, self.time = list(named), amount(time, "time")
         self.costs = _checked_costs(costs, self.names)
         self.inputs = Inputs(list(named.values()), COSTLY, draws, prob, kind)
+        self.inputs.assume_independent(self.inputs.sources)
         with np.errstate(all="ignore"):
             self.lives = self.inputs.lives()
             steps = _STEPS[self.inputs.is_uncertain]

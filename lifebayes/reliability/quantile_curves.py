@@ -65,7 +65,7 @@ def quantile_curve(
 
     title, diverges = _CURVES[curve]
     values = inputs.evaluate(calculation, cells(at.size))
-    answer = inputs.answer(values, pd.Index(at, name="u"), title, diverges=diverges)
+    answer = inputs.answer(values, pd.Index(at, name="u"), title, diverges=diverges, bounded=False)
     return as_curve(answer, "Share failed")
 
 
@@ -111,5 +111,5 @@ def total_time_on_test(
 
     title = "Scaled total time on test" if scaled else "Total time on test"
     values = inputs.evaluate(calculation, cells(at.size))
-    answer = inputs.answer(values, pd.Index(at, name="u"), title, diverges=NO_MEAN)
+    answer = inputs.answer(values, pd.Index(at, name="u"), title, diverges=NO_MEAN, bounded=scaled)
     return as_curve(answer, "Share failed", diagonal=bool(scaled))

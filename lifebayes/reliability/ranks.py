@@ -61,6 +61,7 @@ def failure_order(
         raise LifebayesError(f"rank is {rank}, but there are only {n} components.")
     default = min(_inputs.COSTLY, max(50, 20_000 // n**2))
     inputs = _inputs.Inputs(list(named.values()), default, draws, prob, kind)
+    inputs.assume_independent(inputs.sources)
 
     def calculation(*lives: Family) -> Array:
         quick = [with_quick_quantiles(life) for life in lives]

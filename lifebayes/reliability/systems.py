@@ -98,7 +98,9 @@ class System(Assembly):
             times = times[1:] if t is None else column(times, "time", zero=False)
         cells = times.size * len(self._leaves)
         values = inputs.evaluate(lambda life: getattr(life, method)(times[:, None]), cells)
-        return as_curve(inputs.answer(values, pd.Index(times, name="time"), title), "Time")
+        index = pd.Index(times, name="time")
+        answer = inputs.answer(values, index, title, bounded=method == "survival")
+        return as_curve(answer, inputs.time_label("Time"))
 
     def survival(
         self,
@@ -130,7 +132,7 @@ class System(Assembly):
         levels, inputs = shares(p, "p", ends=True), Inputs([self], CHEAP, draws, prob, kind)
         cells = levels.size * len(self._leaves)
         values = inputs.evaluate(lambda life: life.quantile(levels[:, None]), cells)
-        answer = inputs.answer(values, pd.Index(levels, name="p"), "Life quantile")
+        answer = inputs.answer(values, pd.Index(levels, name="p"), "Life quantile", bounded=False)
         return as_curve(answer, "Share failed")
 
     def mean_life(
@@ -140,7 +142,7 @@ class System(Assembly):
         inputs = Inputs([self], CHEAP, draws, prob, kind)
         values = inputs.evaluate(lambda life: life.mean(), 200 * len(self._leaves))
         index = pd.Index(["mean_life"], name="figure")
-        return inputs.answer(values, index, "Mean life", diverges=NO_MEAN)
+        return inputs.answer(values, index, "Mean life", diverges=NO_MEAN, bounded=False)
 
     def improved(self, components: Any, method: str, *, factor: float = 0.5) -> System:
         """The system with some of its components improved.

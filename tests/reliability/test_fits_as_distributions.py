@@ -93,6 +93,53 @@ def test_negative_lives_are_cut_off_with_a_warning():
     assert mean["estimate"].item() == pytest.approx(stats.truncnorm(-1, np.inf, 1).mean())
 
 
+def test_a_mean_set_by_a_few_draws_is_flagged():
+    data = lb.LifeData.from_events(
+        [410, 650, 720, 890, 1010, 1130, 1200], [1] * 6 + [0], count=[1] * 6 + [14]
+    )
+    censored = lb.fit(data, "weibull", method="exact", seed=1)
+    with pytest.warns(lb.LifebayesWarning, match="u = 0.9 is set by a few extreme draws"):
+        rel.quantile_curve(censored, "residual-variance", 0.9)
+
+
+def test_time_units_label_the_axis_and_must_agree():
+    hours, days = (
+        lb.fit(lb.LifeData(DATA.lower, unit=unit), "exponential", method="mle", seed=1)
+        for unit in ("hours", "days")
+    )
+    assert rel.series(hours).survival(10).attrs["xlabel"] == "Time (hours)"
+    with pytest.warns(lb.LifebayesWarning, match="in days and hours"):
+        rel.series(hours, days).survival(10)
+
+
+def test_a_long_curve_prints_evenly_spaced_rows_with_their_intervals(fit):
+    text = repr(rel.inequality_curve(fit, draws=50))
+    assert "11 of 101 rows" in text
+    assert all(word in text for word in (*COLUMNS, "\n0.5 ", "\n1.0 "))
+
+
+def test_two_stresses_of_one_regression_stay_paired():
+    data = lb.LifeData([90, 110, 70, 20, 30, 15], covariates={"volts": [10] * 3 + [20] * 3})
+    model = lb.structured.regression(data, "exponential", "volts", method="mle", seed=1)
+    low, high = model.at(volts=8), model.at(volts=12)
+    rates = 1 / low.distribution().scale + 1 / high.distribution().scale
+    row = rel.series(low, high).survival(30).iloc[0]
+    assert row["sd"] == pytest.approx(np.exp(-30 * rates).std(), rel=1e-9)
+
+
+def test_the_two_lives_of_a_pair_are_not_silently_made_independent():
+    truth = lb.structured.BivariateRayleighGeometric(rate_x=1, rate_y=3, p=0.4)
+    pairs = lb.structured.simulate_bivariate(truth, 200, seed=1)
+    both = lb.structured.bivariate(pairs, "rayleigh-geometric", method="mle", seed=1)
+    x, y = both.at(sample="x"), both.at(sample="y")
+    for call in (
+        lambda: rel.series(x, y).survival(0.3, draws=10),
+        lambda: rel.failure_order([x, y], draws=10),
+    ):
+        with pytest.warns(lb.LifebayesWarning, match="as if they were independent"):
+            call()
+
+
 def test_names_stay_text_in_html():
     unit = lb.Exponential(scale=1)
     assert "<script>" not in rel.failure_order({"<script>": unit, "b": unit})._repr_html_()

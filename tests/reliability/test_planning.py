@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
-from scipy import special
+from scipy import special, stats
 
 import lifebayes as lb
-from lifebayes.reliability._preposterior import Outlook
 
 rel, TypeII = lb.reliability, lb.censoring.TypeII
 PLANS = {"few": TypeII(n=20, m=5), "half": TypeII(n=20, m=10), "all": TypeII(n=20, m=20)}
@@ -73,14 +72,33 @@ def test_precision_is_that_of_a_real_fit():
     assert result.table["sd"].item() == pytest.approx(expected, rel=1e-4)
 
 
-def test_three_parameters_agree_with_nuts():
-    dist = lb.ExponentiatedWeibull(power=2, shape=1.5, scale=10)
-    data = TypeII(n=60, m=40).simulate(dist, seed=1)
-    outlook = Outlook.of(dist, None, "b10", False, 10, np.random.default_rng(1))
-    with pytest.warns(lb.LifebayesWarning, match="rests on the prior"):
-        fit = lb.fit(data, "exponentiated-weibull", seed=1)
-    expected = np.log(fit.distribution().quantile(0.1)).std()
-    assert outlook.sd(data) == pytest.approx(expected, rel=0.08)
+def test_three_parameters_against_a_grid():
+    dist, scheme = lb.ExponentiatedWeibull(power=2, shape=1.5, scale=1), TypeII(n=15, m=8)
+    priors = dict.fromkeys(dist.parameters, "lognormal(0, 0.7)")
+    logs = np.meshgrid(*[np.linspace(-3, 3, 49)] * 3, indexing="ij", sparse=True)
+    power, shape, scale = map(np.exp, logs)
+    log_b10 = np.log(scale) + np.log(-np.log1p(-(0.1 ** (1 / power)))) / shape
+
+    def sd(data):
+        law, density = stats.exponweib(power, shape, scale=scale), -sum(v**2 for v in logs) / 0.98
+        with np.errstate(all="ignore"):
+            density = density + 7 * law.logsf(data.lower.max())
+            density = density + sum(law.logpdf(t) for t in data.lower[data.exact])
+        weights = special.softmax(np.where(np.isfinite(density), density, -np.inf))
+        return np.cov(log_b10.ravel(), aweights=weights.ravel(), ddof=0) ** 0.5
+
+    expected = np.mean([sd(data) for data in scheme.simulate(dist, replicates=10, seed=1)])
+    found = plan(dist, [scheme], priors=priors, replicates=10).table["sd"].item()
+    assert found == pytest.approx(expected, rel=0.02)
+
+
+def test_a_mixture_is_planned_one_mode_at_a_time():
+    pumps, schemes = lb.datasets.load("water-pumps"), [PLANS["half"]]
+    fit = lb.structured.mixture(pumps, "exponential", mode="mode", method="mle", seed=1)
+    with pytest.raises(lb.LifebayesError, match="Plan for one mode"):
+        plan(fit, schemes, priors=None)
+    table = plan(fit.at(mode=pumps.covariates["mode"].dropna().iloc[0]), schemes).table
+    assert table["sd"].item() == pytest.approx(special.polygamma(1, 16) ** 0.5, rel=1e-5)
 
 
 def test_an_endless_test_is_not_recommended():

@@ -115,6 +115,12 @@ def test_spares_with_a_fit_serve_the_other_calculations():
     assert rel.ageing(system)["probability"].tolist() == [1, 0] * 7
 
 
+def test_two_uniform_spares_are_triangular():
+    system = rel.standby([lb.Kumaraswamy(a=1, b=1)] * 2)
+    assert estimates(rel.inequality(system))[0] == pytest.approx(7 / 30, abs=2e-6)
+    assert estimates(rel.entropy(system)) == pytest.approx(0.5, abs=2e-6)
+
+
 def test_a_mean_diverges_only_if_the_system_keeps_the_heavy_tail():
     heavy = lb.Lomax(shape=0.6, scale=1)
     assert estimates(rel.series(heavy, heavy).mean_life()) == pytest.approx(5, rel=1e-7)
