@@ -1,12 +1,12 @@
 """Beta probabilities and expectations, written against `xp`.
 
 A beta variable V is given by its log-odds z = log(V/(1 − V)), which keeps both tails exact. On
-numbers the results are good to about nine digits. A sampler needs a short formula, so symbolic
-arguments get a continued fraction of fixed depth and a rule with fewer nodes.
+numbers the results have seven digits or more, for shapes from 0.3 to 50. A sampler needs a short
+formula, so symbolic arguments get a continued fraction of fixed depth and a rule with fewer nodes.
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, reduce
 from typing import Any
 
 import numpy as np
@@ -126,11 +126,11 @@ def log_beta_integral(
     if any(map(xp.is_tensor, (a, b, low, high, *others))):
         column = (slice(None), *[None] * max(np.ndim(v) for v in (span, *others)))
         logs, slopes = term(nodes[column], log_weights[column])
-        offset = logs[size // 2]
+        offset = logs.max(axis=0)
         total = (xp.exp(logs - offset) * slopes).sum(axis=0)
     else:
         terms = [term(*pair) for pair in zip(nodes.tolist(), log_weights.tolist(), strict=True)]
-        offset = terms[size // 2][0]
+        offset = reduce(xp.maximum, (log for log, _ in terms))
         total = sum(xp.exp(log - offset) * slope for log, slope in terms)
     return offset + xp.log(0.5 * width * span * total) - log_beta(a, b)
 

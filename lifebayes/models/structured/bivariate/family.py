@@ -71,6 +71,10 @@ class BivariateFamily(ABC):
         """Random pairs."""
 
     @abstractmethod
+    def _rough_times(self, logsf: Any) -> tuple[Any, Any]:
+        """About when each life's log-survival falls to `logsf`, to start a search from."""
+
+    @abstractmethod
     def _moment(self, order_x: float, order_y: float) -> Any:
         """`moment` for checked orders."""
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from lifebayes._types import Array
 from lifebayes.models import xp
@@ -107,6 +108,16 @@ class FGMExponentialBeta(BivariateFamily):
         log_root = np.log(np.abs(half) + np.sqrt(half**2 + w * not_w))
         log_odds = np.where(half > 0, -xp.softplus(-z_y) - log_root, log_root + xp.softplus(z_y))
         return self.scale_y * xp.softplus(log_odds)
+
+    def _rough_times(self, logsf: Any) -> tuple[Any, Any]:
+        """X's own quantile, and Y's given a typical X."""
+
+        def log_odds(a: Any, b: Any) -> Any:
+            v = special.betaincinv(a, b, -np.expm1(logsf))
+            return special.logit(v.clip(1e-300, 1 - 1e-15))
+
+        x = self.scale_x * xp.softplus(log_odds(self.a_x, self.b_x))
+        return x, self._y_at(np.log(self.a_x / self.b_x), log_odds(self.a_y, self.b_y))
 
     def _draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> tuple[Array, Array]:
         def log_gamma(a: Any) -> Any:  # a gamma number of small shape would underflow

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 # The parameter that holds the other life's time, by its field of `Event`.
 _CONDITIONS = {"at": "given", "after": "beyond"}
+_TOLERANCES = {"xatol": 1e-9, "fatol": 1e-8}
 _STEP = 0.1
 _GRID = np.arange(-4.0, 4.0, _STEP)
 
@@ -80,18 +81,13 @@ class _Margin(Family):
             return np.clip(found, -1e3, 1e3)
 
         args = (logsf, *self.values.values())
-        start = np.log(self._rough_time())
-        bracket = elementwise.bracket_root(excess, start - 1, start + 1, args=args, maxiter=12)
-        root = elementwise.find_root(excess, bracket.bracket, args=args, tolerances={"xatol": 1e-9})
-        return np.exp(root.x)
-
-    def _rough_time(self) -> Any:
-        """Where a search for a quantile starts."""
-        side = "y" if self._sample == "y" else "x"
-        name, parameter = next(
-            (name, p) for name, p in self.parameters.items() if p.time_power and name[-1] == side
+        x, y = self._joint._unchecked(**self.values)._rough_times(np.maximum(logsf, -30.0))
+        start = np.log({"x": x, "y": y}.get(self._sample, np.minimum(x, y))).clip(-700, 700)
+        bracket = elementwise.bracket_root(
+            excess, start - 0.15, start + 0.15, factor=3, args=args, maxiter=9
         )
-        return self.values[name] ** (1 / parameter.time_power)
+        root = elementwise.find_root(excess, bracket.bracket, args=args, tolerances=_TOLERANCES)
+        return np.exp(root.x)
 
     def _moment(self, order: float) -> Any:
         """A margin's is a joint moment. Else: the trapezoid rule in s, log t = a + b·sinh(s)."""

@@ -66,6 +66,9 @@ class BivariateRayleighGeometric(BivariateFamily):
             p = p - (1 - p) * np.expm1(-rest * other.after**2)
         return RayleighGeometric._unchecked(rate=own, p=p)
 
+    def _rough_times(self, logsf: Any) -> tuple[Any, Any]:
+        return self.margin("x").inverse_logsf(logsf), self.margin("y").inverse_logsf(logsf)
+
     def _draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> tuple[Array, Array]:
         # By inversion, since NumPy's geometric numbers are integers and overflow for a tiny p.
         with np.errstate(divide="ignore"):
