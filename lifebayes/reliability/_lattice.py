@@ -9,11 +9,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lifebayes._types import Array
 from lifebayes.models.family import Family
 
 _HOT_SETS_AT_ONCE = 512
+type _Whole = NDArray[np.integer]
 
 
 @dataclass(frozen=True)
@@ -97,7 +99,7 @@ class Lattice:
         best = _undominated(*np.transpose([row[:2] for row in found]))
         return [(1 - found[i][1], found[i][2], found[i][3]) for i in best]
 
-    def _best_orders(self, members: Array, needed: Array, covered: Array) -> tuple[Array, Array]:
+    def _best_orders(self, members: _Whole, needed: Array, covered: Array) -> tuple[Array, _Whole]:
         """For each cold set and hot set, the least cost of the cold units and the last of them."""
         cost, last = np.full(needed.shape, np.inf), np.zeros(needed.shape, dtype=np.int8)
         cost[0] = 0.0
@@ -131,7 +133,7 @@ def _undominated(cost: Array, risk: Array) -> list[int]:
     return order[np.diff(lowest, prepend=np.inf) < 0].tolist()
 
 
-def _order(last: Array, cold: int) -> list[int]:
+def _order(last: _Whole, cold: int) -> list[int]:
     order: list[int] = []
     while cold:
         order.insert(0, int(last[cold]))

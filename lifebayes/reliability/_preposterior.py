@@ -98,7 +98,9 @@ class Outlook:
         values = laplace.target.coordinates.to_values(points[counts])
         with np.errstate(all="ignore"):
             figure = np.asarray(self.figure.function(Values(model, values, {})), dtype=float)
-            figure = np.broadcast_to(np.log(figure) if self.is_relative else figure, counts.sum())
+            figure = np.broadcast_to(
+                np.log(figure) if self.is_relative else figure, int(counts.sum())
+            )
             variance = np.cov(figure, aweights=weights[counts], ddof=0)
         return float(np.sqrt(variance)) if np.isfinite(variance) else np.inf
 

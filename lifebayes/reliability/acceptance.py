@@ -79,7 +79,8 @@ class AcceptancePlan:
         """
         if mean is None:
             ends = self.failures / special.gammainccinv(self.failures, [0.0005, 0.9995])
-            mean = np.linspace(*self.threshold * ends ** (1 / self.shape), 101)
+            low, high = self.threshold * ends ** (1 / self.shape)
+            mean = np.linspace(low, high, 101)
         means = column(mean, "mean")
         table = pd.DataFrame({"estimate": self._acceptance(means)}, pd.Index(means, name="mean"))
         return as_curve(Answer.of(table, "Probability of acceptance"), "True mean life")

@@ -124,7 +124,8 @@ def plan_test(
         raise LifebayesError("max_cost needs a unit_cost, a time_cost or a failure_cost.")
     outlook = Outlook.of(dist, priors, figure, carry, size, np.random.default_rng([seed, 1]))
 
-    runs, cautions = {}, []
+    runs: dict[str, pd.DataFrame] = {}
+    cautions = []
     with progress_bar("Simulating tests", size * len(plans), progress) as update:
         for name, scheme in plans.items():
             done = size * len(runs)
@@ -145,8 +146,8 @@ def plan_test(
         warn(message)
     title = f"Test plans: {size:,} replicates from {outlook.source}, seed {seed}"
     answer = Answer.of(table, title, [*verdict, how, *(f"Warning: {m}" for m in cautions)])
-    scheme = None if best is None else plans[best]
-    return PlanComparison(answer, best, scheme, f"Expected posterior sd of {label}", seed)
+    chosen = None if best is None else plans[best]
+    return PlanComparison(answer, best, chosen, f"Expected posterior sd of {label}", seed)
 
 
 def _named(schemes: Any) -> dict[str, Scheme]:
