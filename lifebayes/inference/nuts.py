@@ -31,6 +31,7 @@ class _Effort:
     tune: int
     target_accept: float
     thin: int
+    max_depth: int = 10
 
 
 _EFFORTS = (
@@ -39,6 +40,8 @@ _EFFORTS = (
     _Effort(500, 0.95, 2),
     _Effort(1500, 0.995, 4),
 )
+# The first two attempts have short trajectories, so that a hopeless one ends soon.
+_DEPTHS = (6, 6, 8, 10)
 # ArviZ's name for each statistic, and nutpie's.
 _STATS = {
     "diverging": "diverging",
@@ -56,9 +59,10 @@ def fit_nuts(spec: FamilyModel, settings: Settings) -> PosteriorFit:
     """Sample, with more tuning, smaller steps and thinning each time the checks fail."""
     laplace = approximate(spec)
     efforts = _EFFORTS if laplace.is_close else _EFFORTS[1:]
+    efforts = tuple(replace(e, max_depth=d) for e, d in zip(efforts, _DEPTHS, strict=False))
     chosen = {k: v for k in ("tune", "target_accept") if (v := getattr(settings, k)) is not None}
     if chosen:
-        efforts = (replace(efforts[0], thin=1, **chosen),)
+        efforts = (replace(efforts[0], thin=1, max_depth=_DEPTHS[-1], **chosen),)
     pilot = None
     for attempt, effort in enumerate(efforts):
         rng = settings.rng(attempt)
@@ -71,12 +75,15 @@ def fit_nuts(spec: FamilyModel, settings: Settings) -> PosteriorFit:
         fit = PosteriorFit.from_points(laplace, settings, points, stats)
         check = fit._convergence
         enough = check.least_ess >= min(2 * LEAST_ESS, settings.total / 5)
-        if enough and not check.unmixed and not check.divergences:
+        cut_short = stats["reached_max_treedepth"].mean()
+        if enough and not check.unmixed and not check.divergences and cut_short <= 0.01:
             break
+        if attempt == 1 and len(laplace.modes) > 1:
+            return _by_metropolis(laplace, settings, "could not move between the modes")
+        if attempt == 1 and cut_short > 0.25:
+            return _by_metropolis(laplace, settings, "could only crawl over this posterior")
         if len(laplace.modes) == 1:
             pilot = points.reshape(-1, points.shape[-1])
-        elif attempt == 1:
-            return _jump_between_modes(laplace, settings)
     return fit
 
 
@@ -89,8 +96,8 @@ def _run_warped(
     return np.stack(warp.unwarp(list(np.moveaxis(z, -1, 0)))[0], axis=-1), stats
 
 
-def _jump_between_modes(laplace: Laplace, settings: Settings) -> PosteriorFit:
-    note = "NUTS could not move between the modes, so Metropolis with jumps between them was used."
+def _by_metropolis(laplace: Laplace, settings: Settings, trouble: str) -> PosteriorFit:
+    note = f"NUTS {trouble}, so Metropolis with jumps was used."
     noted = replace(laplace, warnings=[*laplace.warnings, note])
     return metropolis.sample(noted, replace(settings, method="metropolis"))
 
@@ -111,6 +118,7 @@ def _run(
     owners = (density, centre, factor, context)
     kept = settings.draws * effort.thin
     options = {"num_tune": effort.tune, "num_draws": kept, "target_accept": effort.target_accept}
+    options["maxdepth"] = effort.max_depth
     # nutpie gives a chain's initialiser no chain number, so chains that must start in different
     # modes are run one at a time.
     spread = np.ptp(whitened, axis=0).max() > metropolis.SCATTER

@@ -77,6 +77,11 @@ class FamilyModel(LifeModel):
         return False
 
     @property
+    def has_spikes(self) -> bool:
+        """True where the likelihood can grow without bound on a single failure."""
+        return False
+
+    @property
     def methods(self) -> tuple[str, ...] | None:
         """The methods that apply, if `members` and `samples` are not the whole likelihood."""
         return None

@@ -60,8 +60,7 @@ class LimitedFailure(Family):
             return xp.log(self.fraction), xp.log1p(-self.fraction)
 
 
-@cache
-def limited_failure(family: type[Family]) -> type[Family]:
+def limited_failure(family: str | type[Family]) -> type[Family]:
     """The form of `family` in which only a share `fraction` of the units can ever fail.
 
     The rest live for ever, so the mean and the quantiles above `fraction` are infinite.
@@ -74,8 +73,13 @@ def limited_failure(family: type[Family]) -> type[Family]:
     >>> float(weak.survival(1e6).round(9))
     0.75
     """
-    if not (isinstance(family, type) and issubclass(family, Family)):
-        raise LifebayesError(f"Expected a family class such as lb.Weibull, not {family!r}.")
+    from lifebayes.models.families import get_family
+
+    return _limited(get_family(family))
+
+
+@cache
+def _limited(family: type[Family]) -> type[Family]:
     if "fraction" in family.parameters:
         raise LifebayesError(f"{family._label()} already has a parameter called 'fraction'.")
     members = {

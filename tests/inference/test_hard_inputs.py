@@ -132,3 +132,11 @@ def test_a_plateau_makes_the_posterior_improper(repair_times):
     # The Lomax tends to the exponential as both parameters grow.
     with pytest.raises(lb.LifebayesError, match="improper"):
         lb.fit(repair_times, "lomax", priors=IMPROPER)
+
+
+@pytest.mark.slow
+def test_nuts_gives_way_where_it_can_only_crawl(repair_times):
+    with pytest.warns(lb.LifebayesWarning):
+        fit = lb.fit(repair_times, "quadratic-mrl", seed=1)
+    assert fit.method == "metropolis"
+    assert any("so Metropolis with jumps was used" in message for message in fit.warnings)

@@ -30,11 +30,10 @@ def test_a_unit_may_outlive_a_bounded_support():
     assert lb.log_likelihood(dist, lb.LifeData.from_events([5], [0])) == pytest.approx(np.log(0.75))
 
 
-def test_it_cannot_be_applied_twice_or_to_a_name():
+def test_it_takes_a_name_but_cannot_be_applied_twice():
     with pytest.raises(lb.LifebayesError, match="already has"):
         lb.limited_failure(WEAK)
-    with pytest.raises(lb.LifebayesError, match="family class"):
-        lb.limited_failure("weibull")
+    assert lb.limited_failure("weibull") is WEAK
 
 
 def test_few_failures_among_many_units_give_no_runaway_scale(shared_data):

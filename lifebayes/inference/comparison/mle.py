@@ -12,6 +12,7 @@ from lifebayes.errors import LifebayesError
 from lifebayes.inference.cautions import lack_in
 from lifebayes.inference.comparison.normal_approximation import NormalFit
 from lifebayes.inference.coordinates import Axis
+from lifebayes.inference.laplace import approximate
 from lifebayes.inference.optimize import Mode, find_modes, holding, maximize, profile
 from lifebayes.inference.results.base import Function
 from lifebayes.inference.results.quantities import Link
@@ -147,7 +148,14 @@ def fit_mle(spec: FamilyModel, settings: Settings) -> MLEFit:
         [f"Maximum likelihood does not use the prior on {', '.join(unused)}."] if unused else []
     )
     target = Target(without_priors(spec))
-    best = find_modes(target, target.likelihood)[0]
+    if spec.has_spikes:
+        best = maximize(target.likelihood, approximate(target.spec).mode.point)
+        warnings.append(
+            "With failure modes that are not known, the likelihood can have several maxima, and "
+            "spikes on single failures. This is the maximum nearest to the posterior's main mode."
+        )
+    else:
+        best = find_modes(target, target.likelihood)[0]
     point, factor, value = best.point, best.factor, best.value
     if not best.is_peak:
         point, factor, value, held = _on_boundary(target, best)

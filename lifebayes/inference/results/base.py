@@ -167,7 +167,7 @@ class Fit(ABC):
         """The life distribution with one set of parameters for each row of `draws`."""
         return self._spec.distribution(self._draws, **self._at)
 
-    def at(self, **covariates: Any) -> Self:
+    def at(self, /, **covariates: Any) -> Self:
         """The fit for a unit with these covariates: ``fit.at(volts=24).quantile(0.1)``."""
         self._spec.distribution(self._one_point(), **covariates)
         view = copy.copy(self)

@@ -89,6 +89,8 @@ def prior_texts(fit: Fit) -> dict[str, str]:
 def _parts(fit: Fit, table: pd.DataFrame) -> tuple[list[str], pd.DataFrame, list[str]]:
     data, *more = fit._spec.describe()
     lines = [f"{fit.family}: {fit._how()}", f"Data: {data}", *more]
+    if fit._at:
+        lines.append(f"Predictions are for {', '.join(f'{k} = {v}' for k, v in fit._at.items())}.")
     if priors := prior_texts(fit):
         lines.append(
             f"{'Known' if fit.method == 'mle' else 'Priors'}: {'; '.join(priors.values())}"
@@ -140,6 +142,7 @@ def as_dict(fit: Fit, table: pd.DataFrame) -> dict[str, Any]:
             name: {column: plain(row.get(column)) for column in _JSON_COLUMNS}
             for name, row in table.iterrows()
         },
+        **({"at": {name: plain(value) for name, value in fit._at.items()}} if fit._at else {}),
         **fit._spec.details(),
     }
 
