@@ -67,6 +67,8 @@ class Report:
         summary = fit.summary(prob=self.prob, kind=self.kind)
         summary = summary.loc[leading_names(fit)].rename(index=partial(figure_label, fit))
         section.tables.append(self._estimates(summary, "Parameters"))
+        if fit._at:
+            section.lines.append(f"Lives and reliabilities are for {lives[0].label}.")
         if self.quantities:
             asked = fit.derive(*self.quantities, prob=self.prob, kind=lives[0].kind)
             section.tables.append(self._estimates(asked, "Figures asked for"))

@@ -134,7 +134,7 @@ def _residuals(fit: Fit) -> LifeData:
         draws = {k: v[np.linspace(0, total - 1, size).astype(int)] for k, v in fit._draws.items()}
     # A mixture's own rows use the component where only running units have one, which would bias.
     model = CovariateModel if isinstance(spec, MixtureModel) else type(spec)
-    dist = model.row_distribution(spec, draws)  # type: ignore[arg-type]
+    dist = model.row_distribution(spec, draws)
 
     def residual(times: Array) -> Array:
         bounded = (times > 0) & (times < np.inf)

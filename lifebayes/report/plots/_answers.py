@@ -61,7 +61,7 @@ def plans(result: PlanComparison, ax: Axes | None = None) -> Axes:
         best = name == result.recommended
         colour, x, y = canvas.RED if best else canvas.BLUE, row[effort], row["sd"]
         errors = 2 * np.nan_to_num([row["sd_mcse"], row[f"{effort}_mcse"]])
-        ax.errorbar(x, y, *errors, fmt="none", color=colour, linewidth=1)
+        ax.errorbar(x, y, yerr=errors[0], xerr=errors[1], fmt="none", color=colour, linewidth=1)
         label = literal(label + " (recommended)" * best)
         ax.plot(x, y, "*" if best else "o", color=colour, ms=13 if best else 6, label=label)
         ax.annotate(str(number), (x, y), xytext=(7, 6), textcoords="offset points", fontsize=9)

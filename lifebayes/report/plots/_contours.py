@@ -140,6 +140,6 @@ def _frame(ax: Axes, plane: Plane, surfaces: list[Surface]) -> None:
     )
     points = np.vstack([corners[0], others, *peaks])
     low, high = points.min(axis=0), points.max(axis=0)
-    ends = np.array([low - 0.08 * (high - low), high + [0.08, 0.45] * (high - low)])
+    ends = np.array([low - 0.08 * (high - low), high + np.array([0.08, 0.45]) * (high - low)])
     xlim, ylim = plane.values(ends).values()
     ax.set(xlim=tuple(xlim), ylim=tuple(ylim))

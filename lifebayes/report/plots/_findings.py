@@ -79,7 +79,7 @@ def _draw_intervals(ax: Axes, names: Sequence[str], ends: Any, groups: dict[str,
             pen |= {"markersize": 6 if named else 2.5, "label": literal(label), "gid": "estimate"}
             ax.plot(centre[mask], y[mask], canvas.MARKERS[index], **pen)
     ticks = y if named else np.linspace(0, y[-1], 7).astype(int)
-    ax.set_yticks(ticks, [literal(names[i], 32) for i in ticks])
+    ax.set_yticks(ticks, [literal(names[i], 32) for i in ticks.tolist()])
     ax.set_ylim(len(names) - 0.4, -0.6)
 
 

@@ -140,9 +140,10 @@ def _draw(lives: Sequence[Life], paper: _Paper, ax: Axes) -> None:
         style = "points" if life.dist.discrete else "line"
         draw_band(ax, x, band, index, *life.legend(len(lives) == 1), style)
         limits += [x[0] - 0.3 * (style == "points" and not paper.log_time), x[-1]]
+        least = min(1e-3, 0.01 * np.nanmax(band))
         plotted = _draw_points(ax, life, paper, index, alone=len(lives) + earlier == 1)
         shares.append(
-            plotted if plotted.size > 1 else np.append(plotted, band[1:].clip(1e-3, 0.999))
+            plotted if plotted.size > 1 else np.append(plotted, band[1:].clip(least, 0.999))
         )
         if plotted.size:  # the line should be in view where the data end
             ends = life.band("cdf", np.array(life.span[::2]))[1]

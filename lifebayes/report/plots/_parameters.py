@@ -160,7 +160,7 @@ def _draw_posterior(fit: Fit, name: str, prob: float, kind: str, ax: Axes) -> No
         label = literal(f"prior {_short(prior)}{note}", 44)
         ax.plot(x, y, "--", color=canvas.RED, linewidth=1.8, label=label, gid="prior")
         top = max(top, min(np.nanquantile(y, 0.95), 2 * top) * prior.is_proper)
-    ax.set(xlim=tuple(back(limits)), ylim=(0, 1.42 * top))
+    ax.set(xlim=tuple(back(limits)), ylim=(0, 1.5 * top))
     title = f"{name}: {'prior and posterior' if name in fit._spec.free else 'posterior'}"
     ylabel = "Density of the logarithm" if log else "Density"
     canvas.finish(ax, title, figure_label(fit, name), ylabel, "upper right")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -61,7 +62,7 @@ class _Grid:
     cloud: Array
     bounds: Sequence[tuple[float, float]]
 
-    def points(self, reach: float, side: int) -> tuple[Array, Array]:
+    def points(self, reach: float, side: int) -> tuple[Array, Any]:
         """The positions, and a mask of those that did not have to be moved within the bounds."""
         cloud = self.cloud[np.isfinite(self.cloud).all(axis=1)]
         covariance = np.cov(cloud.T)
@@ -109,10 +110,9 @@ def _side(spec: FamilyModel, cost: float = 1) -> int:
 
 def _on_grid(target: Target, values: Draws) -> Array:
     """The log-likelihood where the two `values` are all that is unknown."""
+    known: dict[str, Any] = target.coordinates.known
     with np.errstate(all="ignore"):
-        return target.likelihood.value(
-            target.coordinates.to_points(target.coordinates.known | values)
-        )  # type: ignore[operator]
+        return target.likelihood.value(target.coordinates.to_points({**known, **values}))
 
 
 def posterior_surface(fit: Fit, plane: Plane, probs: Array) -> Surface:
@@ -177,7 +177,8 @@ def likelihood_surface(fit: Fit, plane: Plane, probs: Array) -> Surface | None:
         values = plane.values(points)
         if target.size == 2:
             return _on_grid(target, values) - best.value
-        start = target.coordinates.to_points({k: np.median(v) for k, v in fit._draws.items()})
+        medians: dict[str, Any] = {name: np.median(v) for name, v in fit._draws.items()}
+        start = target.coordinates.to_points(medians)
         return _profile(target, best, np.nan_to_num(start), held, values) - best.value
 
     side = _side(spec) if target.size == 2 else min(_side(spec, 10 * target.size), 31)
