@@ -98,7 +98,7 @@ def test_a_column_named_like_markup_stays_text(regress, sheet, name):
         ("__import__('pathlib').Path('ran').touch()", [], "Cannot read the formula"),
         ("temp", ["--prior", "temp=open('ran', 'w')"], "open"),
         ("temp", ["--at", "temp=open('ran', 'w')"], "not a number"),
-        ("tmep", [], "Did you mean 'temp'"),
+        ("tmep", [], "no column 'tmep'"),
         ("temp + I(2 * temp)", [], "collinear"),
         ("temp", ["--at", "temp"], "Cannot read --at"),
         ("temp", ["--at", "temp=1", "--at", "temp=2"], "Give each column once"),

@@ -331,7 +331,7 @@ class ComponentModel(CompiledRows):
         for i, label in enumerate(self.labels):
             if (self.codes == i).any() or self.column_names:
                 continue
-            low, high = np.median(self._baseline(label, some).quantile([[0.1], [0.9]]), axis=1)
+            low, high = np.median(self._baseline(label, some).quantile([[0.01], [0.99]]), axis=1)
             inside = (times >= low) & (times <= high)
             if np.unique(times[inside]).size == 1 and count[inside].sum() > 1 and high < 2 * low:
                 found.append(

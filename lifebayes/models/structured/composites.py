@@ -23,7 +23,7 @@ from lifebayes.models.parameter import Parameter
 FOR_EVER = 1e300
 
 # A tanh-sinh rule on (0, 1), which copes with a power law at either end.
-_STEPS = np.arange(-12, 13) / 5
+_STEPS = 0.16 * np.arange(-16, 17)
 _NODES = special.expit(np.pi * np.sinh(_STEPS))
 _WEIGHTS = np.cosh(_STEPS) * _NODES * (1 - _NODES)
 _LOG_WEIGHTS = np.log(_WEIGHTS / _WEIGHTS.sum())

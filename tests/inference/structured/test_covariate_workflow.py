@@ -1,6 +1,7 @@
 """Regression, failure-mode and accelerated fits do all that an ordinary fit does."""
 
 import html
+from functools import cache
 
 import arviz as az
 import numpy as np
@@ -61,12 +62,25 @@ MAKERS = {
 }
 
 
-@pytest.fixture(scope="module", params=MAKERS)
+@cache
+def fitted(name):
+    return MAKERS[name]()
+
+
+@pytest.fixture
 def fit(request):
-    return MAKERS[request.param]()
+    return fitted(request.param)
+
+
+def every_model(*quick):
+    """Run a test on every model; if some are named, the others count as slow."""
+    slow = [name for name in MAKERS if quick and name not in quick]
+    cases = [pytest.param(name, marks=[pytest.mark.slow] * (name in slow)) for name in MAKERS]
+    return pytest.mark.parametrize("fit", cases, indirect=True)
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")  # PyTensor evaluates both branches
+@every_model()
 def test_the_compiled_path_has_the_log_density_of_the_pymc_model(fit):
     spec, target = fit._spec, Target(fit._spec)
     model = pm.model.transform.conditioning.remove_value_transforms(fit.model)
@@ -79,11 +93,13 @@ def test_the_compiled_path_has_the_log_density_of_the_pymc_model(fit):
         assert ours == pytest.approx(theirs, rel=1e-9)
 
 
+@every_model("aft", "mixture", "partially accelerated")
 def test_diagnose_and_predictive_check(fit):
     assert fit.diagnose().ok
     assert fit.predictive_check(replicates=50).ok
 
 
+@every_model()
 def test_sensitivity(fit):
     shape = next(name for name in fit.priors if name.startswith("shape"))
     assert "little difference" in fit.sensitivity("b50").verdict
@@ -91,16 +107,20 @@ def test_sensitivity(fit):
     assert table.loc[(shape, "sure"), "median"] == pytest.approx(1, abs=0.005)
 
 
+@pytest.mark.filterwarnings("ignore:Estimated shape parameter of Pareto")
+@every_model("ph", "competing risks", "partially accelerated")
 def test_loo_covers_every_unit(fit):
     pointwise = fit.idata["log_likelihood"]["life"].to_numpy().reshape(4000, -1)
     target = Target(fit._spec)
     compiled = target.likelihood.value(target.coordinates.to_points(fit._draws))
     assert pointwise.shape[1] == fit.data.n_units
     np.testing.assert_allclose(pointwise.sum(axis=1), compiled, rtol=1e-9)
-    loo = az.loo(fit.idata)
+    loo = az.loo(fit.idata, pointwise=True)
+    assert (loo.pareto_k > 0.7).sum() <= 2  # a unit between two components has much influence
     assert 0.5 < loo.p / len(fit.priors) < 1.5
 
 
+@every_model("aft", "ordered mixture", "partially accelerated")
 def test_save_and_load(fit, tmp_path):
     fit.save(tmp_path / "fit.nc")
     opened = lb.load(tmp_path / "fit.nc")
@@ -109,6 +129,7 @@ def test_save_and_load(fit, tmp_path):
     assert opened.predict_failures(100).equals(fit.predict_failures(100))
 
 
+@every_model("competing risks")
 def test_plot_and_report_keep_markup_as_text(fit, tmp_path):
     figure = fit.plot()
     figure.savefig(tmp_path / "fit.png", dpi=20)
@@ -121,7 +142,7 @@ def test_plot_and_report_keep_markup_as_text(fit, tmp_path):
 
 
 def test_fits_are_compared_only_if_they_explain_the_same_things():
-    known, unknown = mixture("mode"), mixture(None)
+    known, unknown = fitted("mixture"), fitted("ordered mixture")
     single = S.regression(known.data, "weibull", FORMULA, seed=1)
     assert lb.compare_fits({"two": unknown, "one": single}).best == "two"
     with pytest.raises(lb.LifebayesError, match="mode"):

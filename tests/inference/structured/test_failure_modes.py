@@ -60,9 +60,8 @@ def test_likelihood_of_every_kind_of_row(kind):
             wa, wb = (0.3, 0.7) if kind is MixtureModel else (b.sf(t), a.sf(t))
             return wa * a.pdf(t) * (mode != "b") + wb * b.pdf(t) * (mode != "a")
 
-        seen = density(lower)
-        if upper > lower:
-            seen = integrate.tanhsinh(density, max(lower, entry), upper).integral
+        start = max(lower, entry)
+        seen = density(lower) if lower == upper else integrate.quad(density, start, upper)[0]
         sa, sb = a.sf(entry), b.sf(entry)
         return np.log(seen / (0.3 * sa + 0.7 * sb if kind is MixtureModel else sa * sb))
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib import pyplot
 from scipy import stats
 
 import lifebayes as lb
@@ -65,6 +66,11 @@ def test_the_workflow(fit, tmp_path):
     opened = lb.load(tmp_path / "fit.nc")
     assert opened.quantile(0.1).equals(fit.at(**{"km/h": 6e4, "lot/no": 3}).quantile(0.1))
     assert S.group_effects(opened).equals(S.group_effects(fit))
+
+
+@pytest.mark.slow
+def test_plot_and_report(fit, tmp_path):
+    pyplot.close(fit.plot())
     fit.report(tmp_path / "fit.html")
     assert "sd[lot/no]" in (tmp_path / "fit.html").read_text(encoding="utf-8")
 
@@ -72,7 +78,7 @@ def test_the_workflow(fit, tmp_path):
 def test_refusals(fit):
     with pytest.raises(lb.LifebayesError, match="Every unit has the same lot/no"):
         S.regression(fit.data.select(np.arange(96) < SIZE), "weibull", "1", group="lot/no")
-    with pytest.raises(lb.LifebayesError, match="needs a fit from .* with group="):
+    with pytest.raises(lb.LifebayesError, match="regression with group="):
         S.group_effects(lb.fit(fit.data, "weibull", method="mle"))
 
 

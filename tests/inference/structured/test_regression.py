@@ -62,8 +62,14 @@ PEERS = {
 
 
 @pytest.mark.filterwarnings("ignore:::lifelines", "ignore:::autograd")
-@pytest.mark.parametrize("family", PEERS)
-@pytest.mark.parametrize("dataset", [rossi, gbsg2, lung, regression_dataset])
+@pytest.mark.parametrize(
+    ("dataset", "family"),
+    [
+        pytest.param(d, k, marks=[] if d is rossi or k == "weibull" else pytest.mark.slow)
+        for d in (rossi, gbsg2, lung, regression_dataset)
+        for k in PEERS
+    ],
+)
 def test_flat_prior_modes_agree_with_lifelines_in_raw_units(dataset, family):
     frame, time, event, formula = dataset()
     fitter, scale, other = PEERS[family]
