@@ -26,6 +26,7 @@ from lifebayes.models.structured.reading_model import (
     LOG_2PI,
     ReadingModel,
     check_family,
+    location_unit,
     traced_term,
 )
 from lifebayes.models.structured.readings import Readings, chosen_columns, formula_columns
@@ -127,7 +128,17 @@ class Degradation(ReadingModel):
         start = np.median(lines.path.gap(self.readings.value[self.readings.first]))
         return float(-start if start * lines.direction < 0 else slope * self.time)
 
+    @property
+    def _scatter(self) -> float:
+        """How much the c of the units' own lines varies, errors of reading included."""
+        lines = self.lines
+        own = lines.slope if lines.path.log_time else lines.gap - lines.slope * lines.time
+        sd, size = float(own[lines.sxx > 0].std()), abs(self._typical_constant)
+        return sd if sd > 1e-9 * size else size / 16
+
     def unit(self, name: str) -> float:
+        if name == "start":
+            return location_unit(self.threshold, self._typical_constant)
         if name in path_variables(self.lines.path):
             return abs(self._typical_constant)
         return super().unit(name)
@@ -143,7 +154,7 @@ class Degradation(ReadingModel):
             centre = ("normal", (self.threshold - c, abs(c)))
         laws = {
             mean: centre,
-            spread: ("gamma", (1.0, 4 / abs(c))),
+            spread: ("gamma", (1.0, 0.25 / self._scatter)),
             noise: ("lognormal", (np.log(0.02 * abs(c)), 3.0)),
         }
         own = {

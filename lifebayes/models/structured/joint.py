@@ -33,6 +33,7 @@ from lifebayes.models.structured.reading_model import (
     LOG_2PI,
     ReadingModel,
     check_family,
+    location_unit,
     traced_term,
 )
 from lifebayes.models.structured.readings import Readings, chosen_columns, formula_columns
@@ -121,7 +122,8 @@ class Joint(ReadingModel):
     def _units(self) -> dict[str, float]:
         """The natural size of each variable that is in the units of the readings."""
         sd = float(self.readings.value.std())
-        units = dict.fromkeys(("initial", "level", "noise_sd", "effect_sd"), sd)
+        units = dict.fromkeys(("initial", "level"), location_unit(self.readings.value.mean(), sd))
+        units |= dict.fromkeys(("noise_sd", "effect_sd"), sd)
         for equation, design in self._designs.items():
             if design.names:
                 units |= zip(self._names(equation), (sd / design.own_spread).tolist(), strict=True)
@@ -131,10 +133,12 @@ class Joint(ReadingModel):
         return self._units[name] if name in self._units else super().unit(name)
 
     def default_priors(self) -> Mapping[str, Prior]:
-        mean, sd = float(self.readings.value.mean()), self.unit("level")
+        mean, sd = float(self.readings.value.mean()), self.unit("noise_sd")
         laws = {name: ("normal", (0.0, 3 * unit)) for name, unit in self._units.items()} | {
             "initial": ("normal", (mean, 3 * sd)),
             "level": ("normal", (mean, 3 * sd)),
+            "value_link": ("normal", (0.0, 5 / sd)),
+            "effect_link": ("normal", (0.0, 10 / sd)),
             "lag": ("normal", (0.0, 1.0)),
             "loading": ("normal", (1.0, 3.0)),
             "noise_sd": ("lognormal", (float(np.log(0.5 * sd)), 1.5)),

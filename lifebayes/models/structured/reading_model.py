@@ -37,6 +37,11 @@ def check_family(family: type[Family]) -> None:
         )
 
 
+def location_unit(centre: float, spread: float) -> float:
+    """The search unit of a location. A search gives up some hundreds of units away from 0."""
+    return max(abs(spread), abs(centre) / 100)
+
+
 class _Traced(Family):
     """A term of the compiled likelihood that is already an expression in its columns."""
 
