@@ -190,7 +190,7 @@ class _Weighted(Expectations):
             doubtful = shares[weights < _EDGE * weights.max()].sum() > _MOST_AT_EDGE
         else:
             count, whole = 1 / (shares @ shares), weights.sum() ** 2 / (weights @ weights)
-            doubtful = count < np.minimum(_LEAST_DRAWS, whole / 10)
+            doubtful = count < min(_LEAST_DRAWS, float(whole) / 10)
         if doubtful:
             self.doubts.append(
                 f"{self._subject} is set by a few points far in the posterior's tail, so it is "

@@ -27,7 +27,7 @@ type Function = Callable[[Array, Array], Array]
 _STEP = 1e-5
 _LEAST_UNITS = 3
 # Below this the Wald test rejects clearly too often.
-_FEW_UNITS = 20
+_FEW_UNITS = 30
 
 
 def moment_estimates(times: Array) -> tuple[float, float]:
@@ -163,8 +163,8 @@ def birnbaum_saunders_test(
     warnings = [f"Sample {name}: {text}" for name, fit in fits.items() for text in fit.warnings]
     if (least := min(times.size for times in lives)) < _FEW_UNITS:
         warnings.append(
-            f"With only {least} units in a sample, the Wald test rejects too often. Rely on the "
-            "generalized p-value or the posterior."
+            f"With only {least} units in a sample, the Wald test rejects too often, and for a "
+            "reliability so can the generalized one. Rely on the posterior."
         )
     if unsolved > 0.01 * draws:
         warnings.append(
