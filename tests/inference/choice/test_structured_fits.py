@@ -17,7 +17,7 @@ def _quiet():
 
 @pytest.fixture(scope="module")
 def data():
-    volts = np.repeat([10.0, 20.0], 25)
+    volts = np.repeat([10.0, 20.0], 100)
     life = np.floor(np.random.default_rng(1).exponential(1e5 / volts**3)) + 0.5
     return lb.LifeData.from_events(np.minimum(life, 90), life <= 90, covariates={"volts": volts})
 
@@ -35,7 +35,7 @@ def test_a_regression_is_matched_unit_by_unit_with_a_fit_that_merged_its_rows(da
     log_density = -data.lower / draws - data.exact * np.log(draws)
     by_hand = -np.log(np.exp(-log_density).mean(axis=0))
     gaps = by_hand - az.loo(regression.idata, pointwise=True).elpd_i.to_numpy()
-    expected = [gaps.sum(), 50**0.5 * gaps.std(ddof=1)]
+    expected = [gaps.sum(), 200**0.5 * gaps.std(ddof=1)]
     assert list(choice.table.loc["plain", ["elpd_diff", "diff_se"]]) == pytest.approx(
         expected, abs=0.02
     )
