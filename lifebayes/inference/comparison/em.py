@@ -97,7 +97,7 @@ def rayleigh_geometric_em(data: Any) -> EMEstimate:
     heights = steps.loglik(_GRID, rates)
     p = _best_p(steps, rates, heights)
     best, iterations = steps.run(p, steps.rayleigh[None])
-    family = RayleighGeometric if len(samples) == 1 else BivariateRayleighGeometric
+    family: Any = RayleighGeometric if len(samples) == 1 else BivariateRayleighGeometric
     names = list(family.parameters)[:-1]
     profile = pd.DataFrame(rates / steps.squared_unit, pd.Index(_GRID, name="p"), names)
     boundary = "The maximum is on the boundary, at p = 1, where " + (

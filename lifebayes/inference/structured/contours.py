@@ -103,7 +103,7 @@ def _on_grid(
     """The mean over `members`. Pairs simulated from them set the range and the levels."""
 
     def mean(method: str, x: Array, y: Array) -> Array:
-        return sum(getattr(dist, method)(x, y) for dist in members) / len(members)
+        return np.mean([getattr(dist, method)(x, y) for dist in members], axis=0)
 
     rng = np.random.default_rng(0)
     pairs = np.hstack([dist.sample(_PAIRS // len(members), rng) for dist in members])

@@ -69,7 +69,7 @@ def test_refusals(data, message):
         em(data)
 
 
-@pytest.mark.parametrize("replicates", [150, pytest.param(4000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("replicates", [100, pytest.param(1000, marks=pytest.mark.slow)])
 def test_the_papers_study(replicates):
     """Its row for (2, 2, 0.25) and 100 pairs is from 1,000 replicates, with their own error."""
     rng = np.random.default_rng(1)

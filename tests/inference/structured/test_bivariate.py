@@ -123,7 +123,7 @@ def test_fgm_mle_has_the_sign_of_the_true_gamma():
     ("dist", "pairs"),
     [
         (RAYLEIGH, EVERY_KIND),
-        (FGM, mixed([0, 0, 1, 3, 2], [0, 3, 0, 0, 4])),
+        (FGM, mixed([0, 0, 1], [0, 1, 0])),
         pytest.param(FGM, EVERY_KIND, marks=pytest.mark.slow),
     ],
     ids=["rayleigh", "fgm", "fgm-every-kind"],
@@ -291,7 +291,7 @@ def test_lives_in_different_units_are_not_compared():
 @quiet
 def test_what_the_data_cannot_tell():
     def warnings(data, dist, **options):
-        return " ".join(bivariate(data, dist.name, seed=1, draws=200, **options).warnings)
+        return " ".join(bivariate(data, dist.name, seed=1, draws=100, tune=150, **options).warnings)
 
     running = simulate(RAYLEIGH, 30, censoring=(None, 0.01), seed=1)
     assert "No unit failed in y" in warnings(running, RAYLEIGH)

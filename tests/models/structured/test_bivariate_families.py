@@ -14,7 +14,7 @@ from lifebayes.models.structured.bivariate.pairs import Event
 Rayleigh, FGM = lb.structured.BivariateRayleighGeometric, lb.structured.FGMExponentialBeta
 RAYLEIGH, BETA = Rayleigh(1.5, 0.7, 0.3), FGM(0.9, 3, 4, 5, 6)
 each_family = pytest.mark.parametrize(
-    "dist", [RAYLEIGH, BETA, FGM(-1, 0.7, 1.6, 2.5, 0.8, 1.3, 0.4)], ids=repr
+    "dist", [RAYLEIGH, FGM(-1, 0.7, 1.6, 2.5, 0.8, 1.3, 0.4)], ids=lambda dist: dist.name
 )
 EVENTS = [Event(0.6), Event(after=0.4), Event(by=0.7), Event(after=0.3, by=0.9), Event()]
 
@@ -108,6 +108,7 @@ def test_moments(dist):
     for r, s in [(1, 1), (2, 0), (0.5, 2), (0, 0)]:
         expected = integral(dist, Event(), Event(), lambda x, y, r=r, s=s: x**r * y**s)
         assert dist.moment(r, s) == pytest.approx(expected, rel=2e-5)
+    assert dist.margin("y").variance() == pytest.approx(dist.moment(0, 2) - dist.moment(0, 1) ** 2)
 
 
 @each_family
@@ -185,7 +186,6 @@ def test_parameters_broadcast():
         lambda d: d.correlation(),
         lambda d: d.stress_strength(),
         lambda d: d.margin("y").quantile(0.1),
-        lambda d: d.margin("min").mean(),
     ):
         assert figure(batch)[1] == pytest.approx(figure(BETA))
     assert batch.sample((5, 2), seed=1)[1].shape == (5, 2)

@@ -16,7 +16,9 @@ from lifebayes.models.structured.bivariate.beta_integrals import (
 from lifebayes.models.structured.bivariate.family import BivariateFamily
 from lifebayes.models.structured.bivariate.pairs import Event
 
-_SHAPE = Parameter(typical=2.0, spread=1.0)
+_A = Parameter(typical=2.0, spread=1.0)
+# The scale can stand in for most of what b does, so a wider prior only lengthens a curved ridge.
+_B = Parameter(typical=3.0, spread=0.6)
 
 
 class FGMExponentialBeta(BivariateFamily):
@@ -41,10 +43,10 @@ class FGMExponentialBeta(BivariateFamily):
 
     name = "fgm-exponential-beta"
     gamma = Parameter(support=(-1.0, 1.0), closed=(True, True))
-    a_x = _SHAPE
-    b_x = _SHAPE
-    a_y = _SHAPE
-    b_y = _SHAPE
+    a_x = _A
+    b_x = _B
+    a_y = _A
+    b_y = _B
     scale_x = Parameter(time_power=1)
     scale_y = Parameter(time_power=1)
 
@@ -67,11 +69,11 @@ class FGMExponentialBeta(BivariateFamily):
             t = x.at / self.scale_x
             log_density = (a - 1) * xp.log1mexp(-t) - b * t - log_beta(a, b) - xp.log(self.scale_x)
             return log_density + self._given(-xp.expm1(-t), xp.exp(-t), y)
-        ends = [None if t is None else xp.log_expm1(t / self.scale_x) for t in (x.after, x.by)]
+        low, high = (t if t is None else xp.log_expm1(t / self.scale_x) for t in (x.after, x.by))
         if not (times := [t for t in y if t is not None]):
-            return log_beta_between(a, b, *ends)
+            return log_beta_between(a, b, low, high)
         others = (*times, *self.values.values())
-        return log_beta_integral(a, b, *ends, lambda z: self._given(*_shares(z), y), *others)
+        return log_beta_integral(a, b, low, high, lambda z: self._given(*_shares(z), y), *others)
 
     def _tilts(self, u: Any, not_u: Any) -> tuple[Any, Any]:
         """1 + k and 1 − k for k = gamma·(1 − 2u), as sums of positive terms."""

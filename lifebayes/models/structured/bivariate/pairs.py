@@ -100,11 +100,10 @@ def read_pairs(data: Any) -> tuple[Pair, tuple[str, str]]:
 
 def _is_table(data: Any) -> bool:
     """Whether `data` is a sequence of rows of two."""
-    return (
-        np.iterable(data)
-        and len(data) > 0
-        and all(isinstance(row, tuple | list | np.ndarray) and len(row) == 2 for row in data)
-    )
+    if isinstance(data, np.ndarray):
+        return data.shape[1:] == (2,) and data.size > 0
+    rows = (isinstance(row, tuple | list | np.ndarray) and len(row) == 2 for row in data)
+    return bool(data) and all(rows)
 
 
 def check_lives(data: LifeData) -> None:
