@@ -196,9 +196,8 @@ def _state(section: Section, found: Finding) -> None:
     section.verdict = found.verdict
     section.tables.append(Table.of(table))
     # The reader of a page has no attributes to look into.
-    section.notes += [
-        re.sub(r"[;.] \.\w+ has [^.]*\.$", ".", text) for text in legend
-    ] + found.notes
+    section.notes += [re.sub(r"[;.] (see )?\.[a-z_]+[^.]*\.$", ".", text) for text in legend]
+    section.notes += found.notes
 
 
 def _round_times(life: Life) -> Array:

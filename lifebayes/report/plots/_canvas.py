@@ -153,7 +153,8 @@ def _legend(ax: Axes, place: str) -> None:
         where = {"loc": "upper right", "bbox_to_anchor": (1, 0), "bbox_transform": under}
         half = -(-len(entries) // 2)
         width = sum(max(map(len, part), default=0) for part in (entries[:half], entries[half:]))
-        where |= {"frameon": False, "ncols": 2 if width < 48 else 1, "columnspacing": 1}
+        room = max(48, 12.5 * figure.get_figwidth() * ax.get_position().width)  # characters
+        where |= {"frameon": False, "ncols": 2 if width < room else 1, "columnspacing": 1}
     legend: Any = ax.legend([by_label[k] for k in entries], entries, fontsize=8.5, **where)
     for label, handle in zip(entries, legend.legend_handles, strict=True):
         if counts[label] > 1:
