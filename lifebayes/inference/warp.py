@@ -45,7 +45,7 @@ def _fit_layer(earlier: Array, values: Array) -> _Layer:
         scaled = np.column_stack([design / spread[:, None], np.ones(len(values))])
         # The ridge keeps a and e apart when the spread is nearly constant.
         gram = scaled.T @ scaled + 1e-3 * np.eye(scaled.shape[1])
-        coefficients = np.linalg.solve(gram, scaled.T @ (values / spread))
+        coefficients = np.linalg.lstsq(gram, scaled.T @ (values / spread))[0]
         residuals = values / spread - scaled @ coefficients
         sd = residuals.std() + 1e-12
         log_spread = np.r_[np.log(sd), slopes]
