@@ -223,8 +223,8 @@ class TwoSamples(FamilyModel):
     def replicate(self, draws: Draws, seed: Seed = None) -> list[Pair]:  # type: ignore[override]
         """For each draw, a pair of samples. A joint test is rerun as one."""
         rng, (x, y) = np.random.default_rng(seed), self.members(draws)
-        size, scheme = np.broadcast_shapes(x.batch_shape, y.batch_shape)[0], self.data.scheme
-        sizes = (self.data.n_units, self.data_y.n_units)
+        size = int(np.broadcast_shapes(x.batch_shape, y.batch_shape)[0])
+        scheme, sizes = self.data.scheme, (self.data.n_units, self.data_y.n_units)
         if isinstance(scheme, JointTypeII) and scheme == self.data_y.scheme:
             if sizes == (scheme.n1, scheme.n2):
                 return scheme.simulate((x, y), seed=rng, replicates=size)

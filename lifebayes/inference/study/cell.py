@@ -70,7 +70,7 @@ class Cell:
         """The model that `lb.fit` or `lb.stress_strength` would make."""
         if len(test) == 1:
             return SingleSample(data=test[0], family=self.families[0], priors=priors)
-        return TwoSamples.of(*test, self.families, self.shared, priors)
+        return TwoSamples.of(test[0], test[1], self.families, self.shared, priors)
 
     def record(self) -> list[Any]:
         """Plain values for what is simulated. They also pick the cell's random numbers."""

@@ -10,8 +10,8 @@ from typing import Any
 from lifebayes.errors import LifebayesError, unknown
 from lifebayes.models.families import get_family
 
-_KEYS = ("title", "family", "shared", "truths", "schemes", "priors", "estimators", "figures")
-_KEYS += ("replicates", "prob", "seed")
+_KEYS = ["title", "family", "shared", "truths", "schemes", "priors", "estimators", "figures"]
+_KEYS += ["replicates", "prob", "seed"]
 
 
 def ready_designs() -> dict[str, str]:

@@ -37,7 +37,7 @@ class Rows:
     count: Array
 
     @classmethod
-    def of(cls, lower: Array, upper: Array, count: Array) -> Self:
+    def of(cls, lower: Array, upper: Array, count: Any) -> Self:
         """From rows padded with counts of 0. A test that is not right-censored gets no failures."""
         used = (count > 0).any(axis=0)
         lower, upper, count = lower[:, used], upper[:, used], count[:, used].astype(float)
@@ -166,7 +166,8 @@ class Posterior:
         """The posterior mean in each test."""
         if figure == "R":
             gap = self.log_rates[1] - self.log_rates[0]
-            return _dot(self.weights, mean_of_share(*self.counts[..., None], gap))
+            a, b = self.counts[..., None]
+            return _dot(self.weights, mean_of_share(a, b, gap))
         if figure == "scale":
             return _dot(self.weights, np.exp(self.nodes))
         side = int(figure == "shape_y")
@@ -177,7 +178,7 @@ class Posterior:
         cdfs = np.cumsum(self.weights, axis=1) - self.weights / 2
         levels = (np.arange(size) + 0.5) / size
         logs = np.full((1 + len(self.counts), len(cdfs), size), np.nan)
-        for i in np.flatnonzero(np.isfinite(cdfs[:, -1])):
+        for i in np.flatnonzero(np.isfinite(cdfs[:, -1])).tolist():
             rng = np.random.default_rng(seeds[i])
             logs[0, i] = np.interp(levels, cdfs[i], self.nodes[i])
             for side, count in enumerate(self.counts[:, i]):

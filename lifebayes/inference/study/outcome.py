@@ -9,7 +9,7 @@ import numpy as np
 
 from lifebayes._types import Array
 
-MEASURES = ("mean", "bias", "bias_mcse", "mse", "mse_mcse")
+MEASURES: tuple[str, ...] = ("mean", "bias", "bias_mcse", "mse", "mse_mcse")
 MEASURES += ("coverage", "coverage_mcse", "length", "length_mcse")
 
 

@@ -97,7 +97,7 @@ class Shortcut:
         observed = np.array([_plain_mle(batch, figure) for figure in job.truths])
         at = np.exp([batch.mle(name)[0] for name in ("scale", *self._shapes)])
         joint = isinstance(self.cell.schemes[0], JointTypeII)
-        for i in np.flatnonzero(np.isfinite(at[:, :size]).all(axis=0) & (not joint)):
+        for i in np.flatnonzero(np.isfinite(at[:, :size]).all(axis=0) & (not joint)).tolist():
             if (key := (i, job.resampling)) not in self._made:
                 self._made[key] = self._resampled(job, i, at[:, i], observed[..., i], batch.known)
             if self._made[key] is not None:
