@@ -99,12 +99,3 @@ def test_plans():
     point = labelled(ax, "2: 15 failures (recommended)").ravel()
     assert point.tolist() == result.table.loc["15 failures", ["duration", "sd"]].tolist()
     assert ax.get_xlabel() == "Expected duration"
-
-
-def test_calibration(drawn):
-    scheme = lb.censoring.TypeII(n=10, m=5)
-    result = lb.calibrate("rayleigh", scheme, method="exact", replicates=20, seed=1, workers=1)
-    levels, gaps = drawn.lines(result.plot(), "estimate")[0]
-    below = (result.ranks["rate"].to_numpy()[:, None] < np.arange(1, 100)).mean(axis=0)
-    assert levels == pytest.approx(np.arange(1, 100) / 100)
-    assert gaps == pytest.approx(below - levels)

@@ -11,7 +11,6 @@ from lifebayes.report.plots._answers import shrinkage_efficiency as shrinkage_ef
 from lifebayes.report.plots._calibration import calibration as calibration
 from lifebayes.report.plots._contours import contours
 from lifebayes.report.plots._curves import density, hazard, survival
-from lifebayes.report.plots._findings import calibration as calibration
 from lifebayes.report.plots._findings import method_comparison as method_comparison
 from lifebayes.report.plots._findings import model_choice as model_choice
 from lifebayes.report.plots._findings import predictive_check as predictive_check

@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from lifebayes.inference.calibration import Calibration
     from lifebayes.inference.choice.result import ModelChoice
     from lifebayes.inference.comparison.methods import MethodComparison
     from lifebayes.inference.predictive import Curves, PredictiveCheck
@@ -166,20 +165,3 @@ def _draw_choice(result: ModelChoice, ax: Axes) -> None:
     ax.axvline(0, color=canvas.GREY, linewidth=1)
     xlabel = "elpd less the best model's, ± 2 standard errors"
     canvas.finish(ax, "Leave-one-out comparison", xlabel, legend="below")
-
-
-def calibration(result: Calibration) -> Axes:
-    """Each quantity's distribution of ranks less the uniform, in the band that chance allows."""
-    ax, (levels, shares) = canvas.axes(None), result._curves()
-    for index, (name, share) in enumerate(shares.items()):
-        ax.plot(levels, share - levels, **canvas.pen(index), label=literal(name), gid="estimate")
-    lower, upper = result._band
-    shade: dict[str, Any] = {"color": canvas.GREY, "alpha": 0.18, "linewidth": 0, "gid": "band"}
-    ax.fill_between(levels, lower - levels, upper - levels, label="99% simultaneous", **shade)
-    ax.axhline(0, color=canvas.GREY, linewidth=1)
-    ax.set_xlim(0, 1)
-    title = f"Calibration over {len(result.ranks):,} replicates"
-    canvas.finish(
-        ax, title, "Rank of the truth, as a share", "Share of ranks below, less uniform", "below"
-    )
-    return ax
