@@ -187,10 +187,10 @@ class _Weighted(Expectations):
             return
         shares = terms / terms.sum()
         if isinstance(self.fit, ExactFit):
-            doubtful = shares[weights < _EDGE * weights.max()].sum() > _MOST_AT_EDGE
+            doubtful = bool(shares[weights < _EDGE * weights.max()].sum() > _MOST_AT_EDGE)
         else:
             count, whole = 1 / (shares @ shares), weights.sum() ** 2 / (weights @ weights)
-            doubtful = count < min(_LEAST_DRAWS, float(whole) / 10)
+            doubtful = bool(count < np.minimum(_LEAST_DRAWS, whole / 10))
         if doubtful:
             self.doubts.append(
                 f"{self._subject} is set by a few points far in the posterior's tail, so it is "
