@@ -1,9 +1,14 @@
-"""The convergence check that every sampled fit gets."""
+"""The convergence check that every sampled fit gets.
+
+R-hat and the effective sample size are ArviZ's, to rounding. They are written out here because
+importing ArviZ takes longer than all the rest of a fit.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from lifebayes._types import Array
 from lifebayes.errors import plural
@@ -24,19 +29,14 @@ class Convergence:
     @classmethod
     def of(cls, chains: Mapping[str, Array], stats: Mapping[str, Array]) -> "Convergence":
         """From arrays of shape (chains, draws) and the sampler's statistics."""
-        from arviz_stats.base import array_stats
-
-        values = np.stack(list(chains.values()))
-        # With one chain, its halves are compared.
-        halves = values[..., : values.shape[-1] // 2 * 2].reshape(len(chains), 2, -1)
+        r_hat, ess = {}, {}
         with np.errstate(all="ignore"):
-            r_hat = array_stats.rhat(values if values.shape[1] > 1 else halves)
-            ess = array_stats.ess(values)
-        return cls(
-            dict(zip(chains, map(float, r_hat), strict=True)),
-            dict(zip(chains, map(float, ess), strict=True)),
-            int(np.sum(stats.get("diverging", 0))),
-        )
+            for name, values in chains.items():
+                half = values.shape[1] // 2
+                halves = np.vstack([values[:, :half], values[:, -half:]])
+                bulk, folded = map(_normal_scores, (halves, np.abs(halves - np.median(halves))))
+                r_hat[name], ess[name] = float(np.fmax(_r_hat(bulk), _r_hat(folded))), _ess(bulk)
+        return cls(r_hat, ess, int(np.sum(stats.get("diverging", 0))))
 
     @property
     def unmixed(self) -> list[str]:
@@ -69,3 +69,39 @@ class Convergence:
                 "for stable intervals). Ask for more draws."
             )
         return found
+
+
+def _normal_scores(values: Array) -> Array:
+    """Blom's scores of the ranks; ties share their mean rank."""
+    if np.isnan(values).any():
+        return np.full(values.shape, np.nan)
+    _, which, counts = np.unique(values, return_inverse=True, return_counts=True)
+    ranks = np.cumsum(counts) - (counts - 1) / 2
+    return special.ndtri((ranks - 3 / 8) / (values.size + 1 / 4))[which].reshape(values.shape)
+
+
+def _variances(chains: Array) -> tuple[Array, Array]:
+    """The variance within chains, and the estimate of the whole that adds that between them."""
+    within, length = chains.var(axis=1, ddof=1).mean(), chains.shape[1]
+    return within, within * (length - 1) / length + chains.mean(axis=1).var(ddof=1)
+
+
+def _r_hat(chains: Array) -> Array:
+    within, whole = _variances(chains)
+    return np.sqrt(whole / within)
+
+
+def _ess(chains: Array) -> float:
+    """By Geyer's rule: sum the autocorrelations in pairs, while those are positive and falling."""
+    length, (within, whole) = chains.shape[1], _variances(chains)
+    if not whole > 0:
+        return np.nan
+    spectrum = np.fft.rfft(chains - chains.mean(axis=1, keepdims=True), 2 * length)
+    covariance = np.fft.irfft((np.abs(spectrum) ** 2).mean(axis=0))[:length] / length
+    correlation = 1 - (within - covariance) / whole
+    correlation[0] = 1
+    pairs = correlation[: (length - 1) // 2 * 2].reshape(-1, 2).sum(axis=1)
+    last = int(np.argmax(np.append(pairs[:-1] <= 0, True)))
+    tail = correlation[2 * last] if pairs[last] >= 0 else max(correlation[2 * last], 0)
+    time = 2 * np.minimum.accumulate(pairs[:last]).sum() - 1 + tail
+    return float(chains.size / max(time, 1 / np.log10(chains.size)))

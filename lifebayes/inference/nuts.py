@@ -6,7 +6,10 @@ coordinates fitted to its own draws (see `warp`).
 """
 
 import os
+import sys
 from dataclasses import dataclass, replace
+from importlib import import_module, util
+from importlib.machinery import PathFinder
 from typing import Any
 
 import numpy as np
@@ -146,8 +149,7 @@ def _call_nutpie(
     rng: np.random.Generator,
 ) -> Any:
     """One chain for each row of `starts`, through the interface nutpie uses for PyMC models."""
-    from nutpie import _lib
-
+    _lib = _nutpie_core()
     chains, size = starts.shape
     names, address = [f"z{i}" for i in range(size)], context.ctypes.data
     model = _lib.PyMcModel(
@@ -187,6 +189,20 @@ def _call_nutpie(
         sampler.abort()
         raise
     return sampler.take_results().get_arrow_trace()
+
+
+def _nutpie_core() -> Any:
+    """nutpie's compiled module, without the seconds that its package takes to import ArviZ."""
+    name = "nutpie._lib"
+    if name not in sys.modules:
+        package = util.find_spec("nutpie")
+        spec = package and PathFinder.find_spec(name, package.submodule_search_locations)
+        if not (spec and spec.loader):
+            return import_module(name)
+        module = util.module_from_spec(spec)
+        spec.loader.exec_module(module)
+        sys.modules[name] = module
+    return sys.modules[name]
 
 
 def _near(starts: Array, seed: int) -> Array:

@@ -149,12 +149,14 @@ def test_two_modes_get_their_right_shares(method):
     assert (fit.draws()["mu"] > 18).mean() == pytest.approx(share, abs=4 * error)
 
 
-def test_import_is_light_and_the_mle_needs_no_pymc():
+def test_import_is_light_and_a_fit_needs_no_pymc():
     code = (
         "import sys, lifebayes as lb;"
         "assert 'numpy' not in sys.modules;"
         "print(lb.fit([1, 2, 4], 'weibull', method='mle').summary(kind='profile'));"
-        "assert not {'pymc', 'pytensor', 'arviz', 'matplotlib'} & set(sys.modules)"
+        "print(lb.fit([1, 2, 4], 'weibull', seed=1));"
+        "assert not {'pymc', 'pytensor', 'arviz', 'matplotlib'} & set(sys.modules);"
+        "import nutpie; assert nutpie._lib.PyMcModel"
     )
     subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)
 
