@@ -49,7 +49,7 @@ SPECIAL: dict[str, dict[str, Any]] = {
 def row(label: str, seed: int, family: str, replicates: int = REPLICATES, **options: Any) -> bool:
     """One row in a hundred fails by chance, so a failure is run again at ten times the size."""
     result = lb.calibrate(family, replicates=replicates, seed=seed, **options)
-    table, verdict = result.table, "passed" if result.passed else "**failed**"
+    table, verdict = result.table, "passed" if result.ok else "**failed**"
     coverage = f"{table['coverage'].min():.2f} to {table['coverage'].max():.2f}"
     cells = [
         f"`{label}`",
@@ -61,8 +61,8 @@ def row(label: str, seed: int, family: str, replicates: int = REPLICATES, **opti
     print("|", " | ".join(cells), "|", flush=True)
     for note in result.notes:
         print(f"{label}: {note}", file=sys.stderr)
-    if result.passed or replicates > REPLICATES:
-        return result.passed
+    if result.ok or replicates > REPLICATES:
+        return result.ok
     return row(label, 1000 + seed, family, 10 * REPLICATES, **options)
 
 

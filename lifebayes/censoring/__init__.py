@@ -1,10 +1,9 @@
 """What was observed: life data, test schemes and the file reader."""
 
 from lifebayes.censoring import schemes
-from lifebayes.censoring.data import LifeData
 from lifebayes.censoring.nonparametric import nonparametric_survival
 from lifebayes.censoring.replay import replay
 from lifebayes.censoring.schemes import *  # noqa: F403
 
-__all__ = ["LifeData", "nonparametric_survival", "replay"]
+__all__ = ["nonparametric_survival", "replay"]
 __all__ += schemes.__all__

@@ -50,12 +50,12 @@ class Calibration(Finding):
         ``coverage`` of the 90% interval, and the ``p_value`` for uniform ranks.
     ranks : DataFrame
         The rank of the truth among 99 draws, one row for each replicate that could be fitted.
-    passed : bool
+    ok : bool
         False if a p-value is below 0.01 divided by their number.
     """
 
     ranks: pd.DataFrame
-    passed: bool
+    ok: bool
     # The range that the distribution function of uniform ranks keeps to, at `_LEVELS`.
     _band: tuple[Array, Array]
 
@@ -110,7 +110,7 @@ def calibrate(
     --------
     >>> import lifebayes as lb
     >>> scheme = lb.censoring.TypeII(n=20, m=10)
-    >>> lb.calibrate("exponential", scheme, method="exact", replicates=50, seed=1).passed
+    >>> lb.calibrate("exponential", scheme, method="exact", replicates=50, seed=1).ok
     True
     """
     if not isinstance(scheme, Scheme):
@@ -260,7 +260,7 @@ def _judged(done: list[_Replicate], heading: list[str], rng: np.random.Generator
         verdict=verdict,
         notes=notes,
         ranks=ranks,
-        passed=failed.empty,
+        ok=failed.empty,
         _heading=heading,
         _band=test.band(level),
     )

@@ -58,6 +58,12 @@ def prior_led_at_mode(target: Target, mode: Mode) -> list[str]:
     added = np.array([axis.is_log and variables[axis.name].closed[0] for axis in axes])
     shift = np.minimum(np.abs(covariance @ slope), np.abs(covariance @ (slope - added))) / mode.sd
     led = (share > _MOST_SHARE) | (shift > _MOST_SHIFT)
+    for i, axis in enumerate(axes):
+        # A uniform over all allowed values has no slope or curvature but those of the logit.
+        whole = (axis.low, axis.high) == variables[axis.name].support
+        if whole and target.spec.priors[axis.name].law == "uniform":
+            position = special.expit(mode.point[i])
+            led[i] = 12 * (position * (1 - position) * mode.sd[i]) ** 2 > _MOST_SHARE
     return [name for name, flag in zip(target.spec.free, led, strict=True) if flag]
 
 

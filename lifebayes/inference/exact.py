@@ -176,6 +176,10 @@ class ExactFit(PosteriorFit):
 
     def _moments(self, function: Any) -> tuple[Array, Array]:
         """Infinite where the integrand has not begun to fall at the last nodes that count."""
+        if self._at and len(self._exact.closed) > 1:  # a million nodes are too many for a curve
+            with np.errstate(all="ignore"):
+                drawn = function(self._draws)
+                return drawn.mean(axis=-1), drawn.std(axis=-1)
         mean, sd = super()._moments(function)
         values, weights = self._weighted
         edge = weights < 1e-11 * weights.max()

@@ -33,7 +33,7 @@ class ForgetsSurvivors(lb.censoring.TypeII):
 )
 def test_a_right_model_is_calibrated(family, scheme, method, replicates):
     result = lb.calibrate(family, scheme, method=method, replicates=replicates, **QUICK)
-    assert result.passed
+    assert result.ok
     assert len(result.ranks) == replicates
     for name in result.ranks:  # by another test than the one under test
         assert stats.kstest((result.ranks[name] + 0.5) / 100, "uniform").pvalue > 1e-3
@@ -45,7 +45,7 @@ def test_a_right_model_is_calibrated(family, scheme, method, replicates):
 )
 def test_a_wrong_likelihood_is_caught(family, scheme):
     result = lb.calibrate(family, scheme, method="exact", replicates=60, **QUICK)
-    assert not result.passed
+    assert not result.ok
     assert result.table.loc["scale", "p_value"] < 0.001
     assert "Not calibrated" in repr(result)
 

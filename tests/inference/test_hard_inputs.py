@@ -1,5 +1,7 @@
 """Inputs that users of other survival tools have reported as faults."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -140,3 +142,12 @@ def test_nuts_gives_way_where_it_can_only_crawl(repair_times):
         fit = lb.fit(repair_times, "quadratic-mrl", seed=1)
     assert fit.method == "metropolis"
     assert any("so Metropolis with jumps was used" in message for message in fit.warnings)
+
+
+@pytest.mark.parametrize(("n", "end", "flagged"), [(400, 3.0, False), (8, 0.6, True)])
+def test_a_fraction_near_one_rests_on_its_uniform_prior_only_if_it_is_vague(n, end, flagged):
+    data = lb.censoring.TypeI(n, end).simulate(lb.Exponential(scale=1), seed=1)
+    with warnings.catch_warnings(action="ignore"):
+        fit = lb.fit(data, "limited-failure-exponential", priors={"scale": 1}, method="exact")
+    assert (fit.summary().loc["fraction", "sd"] ** 2 > 0.25 / 12) == flagged
+    assert any("fraction rests on the prior" in message for message in fit.warnings) == flagged

@@ -101,7 +101,7 @@ def generalized(
 
 def birnbaum_saunders_test(
     samples: Sequence[LifeData] | Mapping[str, LifeData],
-    quantity: Quantity = "mean_life",
+    figure: Quantity = "mean_life",
     *,
     priors: Mapping[str, Any] | None = None,
     prob: float = 0.95,
@@ -119,7 +119,7 @@ def birnbaum_saunders_test(
     ----------
     samples : list or dict
         Two or more complete samples; a dict names them.
-    quantity : str or callable
+    figure : str or callable
         As in `Fit.derive`: ``"mean_life"``, a quantile such as ``"b10"``, or ``"R(1.2)"``.
     priors : dict, optional
         As in `lb.fit`, for every sample.
@@ -152,8 +152,8 @@ def birnbaum_saunders_test(
             raise LifebayesError(f"Sample {name}: {error}") from None
 
     first = next(iter(fits.values()))
-    figure = first._figure(quantity)
-    plain = _plain_function(first, figure)
+    compared = first._figure(figure)
+    plain = _plain_function(first, compared)
     *by_pivots, unsolved = generalized(lives, plain, draws, settings.rng())
     table = display.Table(
         [wald(lives, plain), by_pivots],
@@ -173,11 +173,13 @@ def birnbaum_saunders_test(
         )
     given = [f"{name} ~ {prior}" for name, prior in first.priors.items() if not prior.is_default]
     sizes = ", ".join(f"{name} ({times.size:,})" for name, times in zip(named, lives, strict=True))
-    title = f"Tests of equal {figure.label} in Birnbaum-Saunders populations, seed {settings.seed}"
+    title = (
+        f"Tests of equal {compared.label} in Birnbaum-Saunders populations, seed {settings.seed}"
+    )
     return issued(
         Significance(
             table=table,
-            posterior=_posterior(fits, figure, prob),
+            posterior=_posterior(fits, compared, prob),
             seed=settings.seed,
             warnings=warnings,
             _heading=[title, f"Samples (units): {sizes}"],

@@ -96,7 +96,7 @@ class _Outcome:
 def compare_methods(
     data: LifeData,
     family: str | type[Family],
-    *quantities: Quantity,
+    *figures: Quantity,
     priors: Mapping[str, Any] | None = None,
     methods: Sequence[str] | None = None,
     prob: float = 0.95,
@@ -114,7 +114,7 @@ def compare_methods(
     ----------
     data, family, priors, draws, seed, progress
         As in `lb.fit`.
-    *quantities : str or callable
+    *figures : str or callable
         Figures to compare beside the parameters, as in `Fit.derive`, such as ``"b10"``.
     methods : list of str, optional
         Any of `lb.fit`'s, ``"bootstrap-p"`` (percentile) and ``"bootstrap-t"`` (studentised). By
@@ -135,7 +135,7 @@ def compare_methods(
     """
     spec = SingleSample(data=as_life_data(data), family=get_family(family), priors=priors or {})
     effort: dict[str, Any] = {"draws": draws, "replicates": replicates, "progress": progress}
-    return issued(compare(spec, quantities, methods=methods, prob=prob, seed=seed, **effort))
+    return issued(compare(spec, figures, methods=methods, prob=prob, seed=seed, **effort))
 
 
 def compare(
@@ -196,10 +196,10 @@ def compare(
             f"Priors: {priors}",
         ],
         _legend=(
-            f"Intervals are {100 * prob:g}%: equal-tailed, Wald (mle), percentile (bootstrap-p) or "
-            "studentised (bootstrap-t). error (of the estimate) and end_error (of the interval's "
-            "worse end) are in posterior standard deviations; far means an error over "
-            f"{MOST_ERROR}."
+            f"Intervals are {100 * prob:g}%: equal-tailed for a posterior, Wald for the MLE, and "
+            "percentile (-p) or studentised (-t) for a bootstrap. error (of the estimate) and "
+            "end_error (of the interval's worse end) are in posterior standard deviations; far "
+            f"means an error over {MOST_ERROR}."
         ),
     )
 

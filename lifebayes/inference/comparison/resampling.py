@@ -116,7 +116,7 @@ class Bootstrap(Printed):
 
 def bootstrap(
     fit: Fit,
-    *quantities: Quantity,
+    *figures: Quantity,
     replicates: int = 1000,
     seed: Seed = None,
     progress: bool | None = None,
@@ -133,7 +133,7 @@ def bootstrap(
     fit : Fit
         From `lb.fit` or `lb.stress_strength`, by any method. Its data, family and known
         parameters are used; its priors are not.
-    *quantities : str or callable
+    *figures : str or callable
         Figures as in `Fit.derive`. By default, the rows of the fit's summary.
     replicates : int
     seed : int, optional
@@ -159,7 +159,7 @@ def bootstrap(
             f"bootstrap takes the result of lb.fit or lb.stress_strength, not {what}."
         )
     whole("replicates", replicates, LEAST_REPLICATES)
-    return issued(resample(fit._spec, quantities, replicates, seed_number(seed), progress, fit._at))
+    return issued(resample(fit._spec, figures, replicates, seed_number(seed), progress, fit._at))
 
 
 def resample(

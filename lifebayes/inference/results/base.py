@@ -225,7 +225,7 @@ class Fit(ABC):
         return table
 
     def derive(
-        self, *quantities: Quantity, prob: float = 0.95, kind: str | None = None
+        self, *figures: Quantity, prob: float = 0.95, kind: str | None = None
     ) -> pd.DataFrame:
         """Any figures, with intervals.
 
@@ -233,11 +233,11 @@ class Fit(ABC):
         ``"mean_life"``, or a function. The function receives an object with the parameters as
         arrays and the distribution's methods, as in ``lambda d: d.quantile(0.5) / d.scale``.
         """
-        if not quantities:
+        if not figures:
             raise LifebayesError("Name at least one figure, as in fit.derive('b10').")
-        figures = [self._figure(quantity) for quantity in quantities]
-        index = pd.Index([figure.label for figure in figures], name="figure")
-        return self._report([(self._function(f), f.link) for f in figures], index, prob, kind)
+        found = [self._figure(figure) for figure in figures]
+        index = pd.Index([figure.label for figure in found], name="figure")
+        return self._report([(self._function(f), f.link) for f in found], index, prob, kind)
 
     def _curve(
         self, method: str, name: str, at: ArrayLike, link: Link, prob: float, kind: str | None
@@ -287,14 +287,14 @@ class Fit(ABC):
         horizons = _validation.times(within, "within")
         return prediction.further_failures(self, horizons, probability("prob", prob))
 
-    def estimate(self, quantity: Quantity, *, loss: Any = None) -> float:
+    def estimate(self, figure: Quantity, *, loss: Any = None) -> float:
         """The Bayes estimate of a figure (as in `derive`) under a loss from `lb.losses`.
 
         The default loss is squared error, which gives the posterior mean.
         """
         from lifebayes.inference.losses import bayes_estimate
 
-        return bayes_estimate(self, self._figure(quantity), loss)
+        return bayes_estimate(self, self._figure(figure), loss)
 
     # The workflow.
 
@@ -314,7 +314,7 @@ class Fit(ABC):
 
     def sensitivity(
         self,
-        *quantities: Quantity,
+        *figures: Quantity,
         priors: Mapping[str, Mapping[str, Any]] | None = None,
         sweep: Mapping[str, Sequence[Any]] | None = None,
         require: str | None = None,
@@ -330,9 +330,7 @@ class Fit(ABC):
         """
         from lifebayes.inference.sensitivity import sensitivity
 
-        return sensitivity(
-            self, *quantities, priors=priors, sweep=sweep, require=require, prob=prob
-        )
+        return sensitivity(self, *figures, priors=priors, sweep=sweep, require=require, prob=prob)
 
     def predictive_check(self, *, prior: bool = False, replicates: int = 200) -> Any:
         """Rerun the test, with its own censoring, on draws from the posterior or the `prior`."""
@@ -347,15 +345,15 @@ class Fit(ABC):
     def report(
         self,
         path: str | PathLike[str],
-        *quantities: Quantity,
+        *figures: Quantity,
         prob: float = 0.95,
         kind: str | None = None,
     ) -> None:
         """Write one self-contained HTML page with the data, results, checks and plots.
 
-        `quantities` are further figures to report, named as in `derive`.
+        `figures` are reported too, and are named as in `derive`.
         """
-        report_layer("html").write_report(self, path, quantities, prob=prob, kind=kind)
+        report_layer("html").write_report(self, path, figures, prob=prob, kind=kind)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a NetCDF file that `lb.load` and ArviZ open."""

@@ -25,5 +25,5 @@ def _draw(result: Calibration, ax: Axes) -> None:
     ax.fill_between(levels, low, high, color=canvas.GREY, alpha=0.2, lw=0, label="chance (99%)")
     for index, (name, share) in enumerate(shares.items()):
         ax.plot(levels, share - levels, label=canvas.literal(name), **canvas.pen(index))
-    title = "Calibration: " + ("passed" if result.passed else "failed")
+    title = "Calibration: " + ("passed" if result.ok else "failed")
     canvas.finish(ax, title, "Rank of the truth, as a share", "Excess of ranks below", "below")
