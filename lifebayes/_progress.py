@@ -26,7 +26,8 @@ def wanted(progress: bool | None) -> bool:
 @contextmanager
 def progress_bar(label: str, total: int, progress: bool | None) -> Iterator[Callable[[int], None]]:
     """Give a function that takes the steps done so far. The bar appears after a second."""
-    begun, shown = time.monotonic(), []
+    begun = time.monotonic()
+    shown: list[Callable[[int], None]] = []
     with ExitStack() as stack:
 
         def update(done: int) -> None:

@@ -64,7 +64,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", LifebayesWarning)
-            warnings.showwarning = lambda message, *_: print(f"Warning: {message}", file=sys.stderr)  # type: ignore[assignment]
+            warnings.showwarning = lambda message, *_: print(f"Warning: {message}", file=sys.stderr)
             build_app()(arguments, prog_name="lifebayes")
     except LifebayesError as error:
         print(f"Error: {error}", file=sys.stderr)

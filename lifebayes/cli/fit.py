@@ -25,17 +25,15 @@ def command(
         typer.Option(help='Also report b10, "R(500)", "hazard(500)" or mean_life.'),
     ] = None,
     prob: options.Prob = 0.95,
-    kind: Annotated[
-        str | None, typer.Option(help="Intervals: equal-tailed or hpd; for mle, wald or profile.")
-    ] = None,
-    draws: Annotated[int, typer.Option(help="Draws kept from each chain.")] = 1000,
-    chains: Annotated[int, typer.Option(help="The number of chains.")] = 4,
-    tune: Annotated[int | None, typer.Option(help="Tuning steps; automatic by default.")] = None,
-    target_accept: Annotated[float | None, typer.Option(help="NUTS's acceptance rate.")] = None,
+    kind: options.Kind = None,
+    draws: options.Draws = 1000,
+    chains: options.Chains = 4,
+    tune: options.Tune = None,
+    target_accept: options.TargetAccept = None,
     seed: options.SeedNumber = None,
     as_json: options.Json = False,
-    report: Annotated[Path | None, typer.Option(help="Write an HTML report here.")] = None,
-    save: Annotated[Path | None, typer.Option(help="Save the fit here, as NetCDF.")] = None,
+    report: options.Report = None,
+    save: options.Save = None,
 ) -> None:
     """Fit a lifetime distribution and print the posterior."""
     from lifebayes.inference.fitting import fit

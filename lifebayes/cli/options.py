@@ -4,6 +4,7 @@ import json
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -44,6 +45,15 @@ SchemeText = Annotated[
 ]
 SeedNumber = Annotated[int | None, typer.Option("--seed", help="Makes the result repeatable.")]
 Prob = Annotated[float, typer.Option(help="The probability of each interval.")]
+Kind = Annotated[
+    str | None, typer.Option(help="Intervals: equal-tailed or hpd; for mle, wald or profile.")
+]
+Draws = Annotated[int, typer.Option(help="Draws kept from each chain.")]
+Chains = Annotated[int, typer.Option(help="The number of chains.")]
+Tune = Annotated[int | None, typer.Option(help="Tuning steps; automatic by default.")]
+TargetAccept = Annotated[float | None, typer.Option(help="NUTS's acceptance rate.")]
+Report = Annotated[Path | None, typer.Option(help="Write an HTML report here.")]
+Save = Annotated[Path | None, typer.Option(help="Save the fit here, as NetCDF.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
 

@@ -1,6 +1,5 @@
 """``lifebayes regress``."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -36,17 +35,15 @@ def command(
     method: Annotated[str, typer.Option(help="nuts, metropolis or mle.")] = "nuts",
     prior: options.Priors = None,
     prob: options.Prob = 0.95,
-    kind: Annotated[
-        str | None, typer.Option(help="Intervals: equal-tailed or hpd; for mle, wald or profile.")
-    ] = None,
-    draws: Annotated[int, typer.Option(help="Draws kept from each chain.")] = 1000,
-    chains: Annotated[int, typer.Option(help="The number of chains.")] = 4,
-    tune: Annotated[int | None, typer.Option(help="Tuning steps; automatic by default.")] = None,
-    target_accept: Annotated[float | None, typer.Option(help="NUTS's acceptance rate.")] = None,
+    kind: options.Kind = None,
+    draws: options.Draws = 1000,
+    chains: options.Chains = 4,
+    tune: options.Tune = None,
+    target_accept: options.TargetAccept = None,
     seed: options.SeedNumber = None,
     as_json: options.Json = False,
-    report: Annotated[Path | None, typer.Option(help="Write an HTML report here.")] = None,
-    save: Annotated[Path | None, typer.Option(help="Save the fit here, as NetCDF.")] = None,
+    report: options.Report = None,
+    save: options.Save = None,
 ) -> None:
     """Fit lives that depend on covariates, and predict at new ones."""
     from lifebayes.inference.structured import regression

@@ -38,7 +38,7 @@ def command(
     prob: Annotated[
         float, typer.Option(help="The probability of each interval, and that --require needs.")
     ] = 0.95,
-    draws: Annotated[int, typer.Option(help="Draws kept from each chain.")] = 1000,
+    draws: options.Draws = 1000,
     seed: options.SeedNumber = None,
     as_json: options.Json = False,
 ) -> None:

@@ -1,6 +1,5 @@
 """``lifebayes stress-strength``."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -36,12 +35,12 @@ def command(
     ] = False,
     prob: options.Prob = 0.95,
     kind: Annotated[str | None, typer.Option(help="Intervals: equal-tailed or hpd.")] = None,
-    draws: Annotated[int, typer.Option(help="Draws kept from each chain.")] = 1000,
-    chains: Annotated[int, typer.Option(help="The number of chains.")] = 4,
+    draws: options.Draws = 1000,
+    chains: options.Chains = 4,
     seed: options.SeedNumber = None,
     as_json: options.Json = False,
-    report: Annotated[Path | None, typer.Option(help="Write an HTML report here.")] = None,
-    save: Annotated[Path | None, typer.Option(help="Save the fit here, as NetCDF.")] = None,
+    report: options.Report = None,
+    save: options.Save = None,
 ) -> None:
     """Estimate R = P(X < Y), the probability that a stress X is below a strength Y."""
     from lifebayes.reliability.stress_strength import stress_strength

@@ -80,13 +80,13 @@ def _normal_scores(values: Array) -> Array:
     return special.ndtri((ranks - 3 / 8) / (values.size + 1 / 4))[which].reshape(values.shape)
 
 
-def _variances(chains: Array) -> tuple[Array, Array]:
+def _variances(chains: Array) -> tuple[np.float64, np.float64]:
     """The variance within chains, and the estimate of the whole that adds that between them."""
     within, length = chains.var(axis=1, ddof=1).mean(), chains.shape[1]
     return within, within * (length - 1) / length + chains.mean(axis=1).var(ddof=1)
 
 
-def _r_hat(chains: Array) -> Array:
+def _r_hat(chains: Array) -> float:
     within, whole = _variances(chains)
     return np.sqrt(whole / within)
 

@@ -61,11 +61,11 @@ _STATS = {
 def fit_nuts(spec: FamilyModel, settings: Settings) -> PosteriorFit:
     """Sample, with more tuning, smaller steps and thinning each time the checks fail."""
     laplace = approximate(spec)
-    efforts = _EFFORTS if laplace.is_close else _EFFORTS[1:]
-    efforts = tuple(replace(e, max_depth=d) for e, d in zip(efforts, _DEPTHS, strict=False))
+    ladder = zip(_EFFORTS if laplace.is_close else _EFFORTS[1:], _DEPTHS, strict=False)
+    efforts = [replace(effort, max_depth=depth) for effort, depth in ladder]
     chosen = {k: v for k in ("tune", "target_accept") if (v := getattr(settings, k)) is not None}
     if chosen:
-        efforts = (replace(efforts[0], thin=1, max_depth=_DEPTHS[-1], **chosen),)
+        efforts = [replace(efforts[0], thin=1, max_depth=_DEPTHS[-1], **chosen)]
     pilot = None
     for attempt, effort in enumerate(efforts):
         rng = settings.rng(attempt)
@@ -208,7 +208,7 @@ def _nutpie_core() -> Any:
 def _near(starts: Array, seed: int) -> Array:
     """One of the starts, moved a little so that no two chains begin at the same point."""
     rng = np.random.default_rng(seed)
-    return rng.choice(starts) + 1e-3 * rng.standard_normal(starts.shape[1])
+    return starts[rng.integers(len(starts))] + 1e-3 * rng.standard_normal(starts.shape[1])
 
 
 def _finished(sampler: Any) -> bool:

@@ -109,7 +109,7 @@ def maximize(objective: Objective, start: Array, tolerance: float = 1e-14) -> Mo
             gain, length, concave = gradient @ move, np.abs(move).max(), curvatures[0] > 0
             if gain < tolerance or (concave and gain < 1e-8 and length < 1e-3):
                 final = point + move if concave and length < 1e-3 else point
-                return Mode(final, value + 0.5 * gain, precision, bool(concave))
+                return Mode(final, value + 0.5 * float(gain), precision, bool(concave))
             near = concave and gain < 0.5 and length < 0.3
             trials = point + move * min(1.0, _LONGEST_STEP / length) * _STEP_FACTORS
             values = objective(trials[:1] if near else trials)[:, 0]

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from lifebayes._types import Array
@@ -97,6 +98,7 @@ class Quadrature:
             length = 6 + int(np.arcsinh(_STRETCH * gap) / _STRETCH)
             outer = inner = _Axis(length, length, 1 / 16)
         ridge_for = None
+        self._ridge: tuple[Array, Array]
         while True:
             first = centre[0] + self._scale * _stretch(outer.x())
             if centre.size > 1 and ridge_for != outer:
@@ -273,7 +275,7 @@ def _refine(values: Array, times: int) -> Array:
 
 
 @lru_cache(maxsize=32)
-def _quintic(length: int, times: int) -> tuple[Array, Array]:
+def _quintic(length: int, times: int) -> tuple[NDArray[np.intp], Array]:
     """For each cell, its six nearest nodes and their Lagrange weights at `times` points in it."""
     cells = np.arange(length - 1)
     start = (cells - 2).clip(0, length - 6)

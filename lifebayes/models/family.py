@@ -5,11 +5,11 @@ from __future__ import annotations
 import inspect
 import math
 from collections.abc import Callable
-from functools import cache
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from lifebayes._cache import cache
 from lifebayes._types import Seed
 from lifebayes.errors import LifebayesError
 from lifebayes.models import moments, xp

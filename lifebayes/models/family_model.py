@@ -228,7 +228,7 @@ class SingleSample(FamilyModel):
     def derived_link(self, name: str) -> Literal["identity", "log", "logit"]:
         return "log" if self.family.parameters[name].support[0] == 0 else "identity"
 
-    def distribution(self, draws: Draws, **at: Any) -> Family:
+    def distribution(self, draws: Draws, /, **at: Any) -> Family:
         self._no_covariates(at)
         return self.members(draws)[0]
 

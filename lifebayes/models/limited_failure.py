@@ -1,10 +1,10 @@
 """The limited-failure (cure fraction) form of any family."""
 
-from functools import cache
 from typing import Any, ClassVar
 
 import numpy as np
 
+from lifebayes._cache import cache
 from lifebayes.errors import LifebayesError
 from lifebayes.models import xp
 from lifebayes.models.family import Family

@@ -69,7 +69,7 @@ class LifeModel(ABC):
         """The model as a `pm.Model`, with each variable under its own name."""
 
     @abstractmethod
-    def distribution(self, draws: Draws, **at: Any) -> Family:
+    def distribution(self, draws: Draws, /, **at: Any) -> Family:
         """The life distribution of a new unit with the covariates `at`, batched over draws."""
 
     @property

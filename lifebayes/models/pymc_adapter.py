@@ -1,7 +1,6 @@
 """One adapter that makes any `Family` a PyMC distribution."""
 
 import math
-from functools import cache
 from typing import Any
 
 import pytensor.tensor as pt
@@ -13,6 +12,7 @@ from pymc.pytensorf import normalize_rng_param
 from pytensor.gradient import disconnected_grad
 from pytensor.tensor.random.utils import normalize_size_param
 
+from lifebayes._cache import cache
 from lifebayes.models import symbolic
 from lifebayes.models._tensor_ops import OnArrays
 from lifebayes.models.family import Family, _formula

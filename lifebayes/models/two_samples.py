@@ -203,7 +203,7 @@ class TwoSamples(FamilyModel):
     def derived_link(self, name: str) -> Literal["identity", "log", "logit"]:
         return "logit"
 
-    def distribution(self, draws: Draws, **at: Any) -> Family:
+    def distribution(self, draws: Draws, /, **at: Any) -> Family:
         side = at.pop("sample", None)
         self._no_covariates(at)
         if side not in _SIDES:

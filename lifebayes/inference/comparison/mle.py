@@ -110,7 +110,9 @@ class MLEFit(NormalFit):
             starts = np.vstack([starts, np.where(self._held, starts[0].clip(-3, 3), starts[0])])
             starts[:, index] = u
             # A search cannot leave the far end of a logit, so it also starts from inside.
-            starts = starts[[density.value(starts[:2]).argmax(), 2][: 1 + self._held.any()]]
+            starts = starts[
+                [int(density.value(starts[:2]).argmax()), 2][: 1 + int(self._held.any())]
+            ]
             best = max((profile(density, s, index) for s in starts), key=lambda m: m.value)
             path.append(best.point)
             return max(best.value - self._maximum + z**2 / 2, -1e6)

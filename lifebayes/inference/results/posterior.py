@@ -133,7 +133,7 @@ class PosteriorFit(Fit):
 
     @cached_property
     def idata(self) -> Any:
-        cells = self._size * self._spec.row_counts.sum()
+        cells = self._size * int(self._spec.row_counts.sum())
         return self._extended(
             self._bare_idata(), cells <= _AUTOMATIC_LOG_LIKELIHOOD, cells <= _AUTOMATIC_PREDICTIVE
         )

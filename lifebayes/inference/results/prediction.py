@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from lifebayes._types import Array
 from lifebayes.censoring.data import LifeData
@@ -44,7 +45,7 @@ def new_unit(fit: Fit, prob: float) -> pd.DataFrame:
     return Table(_columns(dist.quantile(p).reshape(1, -1), prob), index=["new unit"])
 
 
-def _running(fit: Fit) -> tuple[LifeData, Array, Family]:
+def _running(fit: Fit) -> tuple[LifeData, NDArray[np.intp], Family]:
     spec = fit._spec
     if not spec.one_life_per_row:
         raise LifebayesError(f"The {spec.title} model does not predict the units still running.")
@@ -54,7 +55,9 @@ def _running(fit: Fit) -> tuple[LifeData, Array, Family]:
     return spec.rows, running, spec.row_distribution(fit._draws)
 
 
-def _pieces(dist: Family, running: Array, width: int) -> Iterator[tuple[Array, Family]]:
+def _pieces(
+    dist: Family, running: NDArray[np.intp], width: int
+) -> Iterator[tuple[NDArray[np.intp], Family]]:
     for part in chunks(running.size, width):
         yield running[part], take(dist, slice(None), running[part])
 

@@ -5,10 +5,10 @@ lognormal prior only stops that at an absurd shape, and an exponential tail stop
 """
 
 import math
-from functools import cache
 
 import numpy as np
 
+from lifebayes._cache import cache
 from lifebayes.models.family import Family
 from lifebayes.models.priors import Prior, default_prior
 

@@ -9,12 +9,13 @@ from __future__ import annotations
 import operator
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import cache, reduce
+from functools import reduce
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy import special
 
+from lifebayes._cache import cache
 from lifebayes.errors import LifebayesError
 from lifebayes.models import xp
 from lifebayes.models.family import Family
@@ -48,7 +49,7 @@ class Composite(Family):
     @classmethod
     def of(cls, components: Sequence[Family], **extras: Sequence[Any]) -> Self:
         """The distribution with these components."""
-        values = {}
+        values: dict[str, Any] = {}
         for i, component in enumerate(components):
             own = component.values | {name: extra[i] for name, extra in extras.items()}
             values |= {f"{name}_{i + 1}": value for name, value in own.items()}

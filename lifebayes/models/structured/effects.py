@@ -1,9 +1,9 @@
 """The two ways in which a linear predictor η acts on a life distribution."""
 
 import math
-from functools import cache
 from typing import Any, ClassVar
 
+from lifebayes._cache import cache
 from lifebayes.errors import LifebayesError, unknown
 from lifebayes.models import xp
 from lifebayes.models.family import Family

@@ -100,6 +100,6 @@ def hazard_steps(readings: Readings, life: Array, link: str) -> tuple[Array, Arr
     ends[readings.last] = life
     kept = np.flatnonzero(ends > starts)
     count = np.bincount(codes[kept])
-    last = np.cumsum(count) - 1
-    rows = kept[np.minimum(last - count + 1 + np.arange(count.max())[:, None], last)]
-    return ends[rows], readings.value[rows], readings.value[kept[last]]
+    final = np.cumsum(count) - 1
+    rows = kept[np.minimum(final - count + 1 + np.arange(count.max())[:, None], final)]
+    return ends[rows], readings.value[rows], readings.value[kept[final]]

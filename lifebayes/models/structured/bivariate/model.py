@@ -118,7 +118,7 @@ class Bivariate(FamilyModel):
     def members(self, values: Mapping[str, Any]) -> list[Family]:
         return [self.joint(values).margin(side) for side in SIDES]
 
-    def distribution(self, draws: Draws, **at: Any) -> Family:
+    def distribution(self, draws: Draws, /, **at: Any) -> Family:
         for name in at:
             if name not in ("sample", "given", "beyond"):
                 raise unknown("argument of fit.at", name, ("sample", "given", "beyond"))
