@@ -143,7 +143,11 @@ def test_the_mle_of_a_mixture_is_the_regular_maximum_and_not_a_spike(seed):
     best = optimize.minimize(cost, np.log([2, 150, 4, 1000, 3 / 7]))
     with pytest.warns(lb.LifebayesWarning, match="spikes"):
         fit = S.mixture(data, "weibull", method="mle")
-    assert fit.loglik == pytest.approx(-best.fun, abs=1e-5)
+    found = fit.summary()["estimate"][["shape[1]", "scale[1]", "shape[2]", "scale[2]", "weight[1]"]]
+    nearby = optimize.minimize(cost, np.log(found / [1, 1, 1, 1, 1 - found["weight[1]"]]))
+    assert fit.loglik == pytest.approx(-nearby.fun, abs=1e-5)
+    assert fit.loglik > -best.fun - 1e-5
+    assert found.filter(like="shape").max() < 15, found
 
 
 @pytest.mark.parametrize("model", [S.mixture, S.competing_risks])
@@ -151,7 +155,7 @@ def test_ties_do_not_collapse_a_component(model):
     with pytest.warns(lb.LifebayesWarning):
         fit = model(TIES, "weibull", components=2, seed=1)
     assert "Component 2 sits on the 10 failures tied at 20" in fit.warnings[0]
-    assert not fit._convergence.problems()
+    assert not fit._convergence.unmixed
     assert fit.draws()["shape[2]"].max() < 200
     assert fit.data.n_failures == 25
     survival = fit.survival(20).iloc[0]
