@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 
 from lifebayes._progress import wanted
+from lifebayes._types import Array
 from lifebayes.errors import LifebayesError
 from lifebayes.inference import cautions
 from lifebayes.inference.results.posterior import PosteriorFit
 from lifebayes.inference.settings import Settings
 from lifebayes.models.model import LifeModel
+from lifebayes.models.priors import Prior
 
 _STATS = {
     "logp": "lp",
@@ -32,8 +34,15 @@ def fit_with_pymc(spec: LifeModel, settings: Settings) -> PosteriorFit:
     logging.getLogger("lifebayes.compile").info("Compiling the model with PyMC")
     model = spec.build()
     fit = (_nuts if settings.method == "nuts" else _metropolis)(spec, model, settings)
-    notes = cautions.rests_on_prior(cautions.prior_led_in_draws(spec, fit._draws))
+    led = cautions.prior_led_in_draws(spec, fit._draws)
+    notes = cautions.rests_on_prior(k for k in led if not _near_zero(spec.priors[k], fit._draws[k]))
     return replace(fit, warnings=[*notes, *fit._convergence.problems()])
+
+
+def _near_zero(prior: Prior, draws: Array) -> bool:
+    """Whether the data hold a spread close to the 0 that its half-normal prior allows."""
+    half_normal = prior.law == "normal" and prior.support[0] == prior.args[0] == 0
+    return half_normal and bool(np.quantile(draws, 0.95) < prior.quantile(0.5))
 
 
 def _nuts(spec: LifeModel, model: Any, settings: Settings) -> PosteriorFit:
