@@ -151,10 +151,11 @@ def test_the_compiled_numpy_and_pymc_densities_agree(dist, pairs):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
-def test_pymc_samples_the_same_posterior(fit):
+def test_pymc_samples_the_same_posterior(rayleigh_fit):
     import arviz as az
     import pymc as pm
 
+    fit = rayleigh_fit
     idata = pm.sample(500, tune=500, chains=2, cores=1, model=fit.model, random_seed=1, quiet=True)
     for name in fit._spec.free:
         theirs, ours = idata["posterior"][name].to_numpy(), fit._chains[name]
