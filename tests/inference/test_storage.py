@@ -131,4 +131,16 @@ def test_version_1_files_still_open(path):
     for key in ("family", "method", "n_units", "n_failures", "priors", "seed", "warnings"):
         assert found[key] == expected[key]
     for name, row in expected["parameters"].items():
-        assert found["parameters"][name] == pytest.approx(row, rel=1e-4)
+        for column, value in row.items():
+            close = None if value is None else pytest.approx(value, rel=1e-4)
+            assert found["parameters"][name][column] == close
+    assert fit.model.free_RVs
+
+
+def test_every_kind_of_fit_and_model_has_a_saved_file():
+    from lifebayes.inference.results.base import KINDS as FIT_KINDS
+    from lifebayes.models.model import KINDS as MODEL_KINDS
+
+    fits = [lb.load(path) for path in SAVED.glob("*.nc")]
+    assert {fit._kind for fit in fits} == set(FIT_KINDS)
+    assert {fit._spec.kind for fit in fits} == set(MODEL_KINDS)
