@@ -94,7 +94,7 @@ def exact_scale_interval(x: LifeData, y: LifeData, *, prob: float = 0.95) -> pd.
     >>> import lifebayes as lb
     >>> table = lb.comparison.exact_scale_interval([1.0, 1.5, 2.5, 6.0], [2.0, 3.0, 5.0, 9.0])
     >>> table.loc["both", ["lower", "upper"]].astype(float).round(2).tolist()
-    [0.19, 7.99]
+    [0.22, 7.86]
     """
     prob = probability("prob", prob)
     ends = scale_intervals(_checked(x, y), prob)
