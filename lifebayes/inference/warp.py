@@ -21,6 +21,9 @@ from lifebayes.models import xp
 from lifebayes.models.family_model import FamilyModel
 
 _MOST_PILOT_DRAWS = 2000
+_MOST_LEADERS = 4
+# Keeps a and e apart when the spread is nearly constant.
+_RIDGE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -40,24 +43,29 @@ def _fit_layer(earlier: Array, values: Array) -> _Layer:
 
     design = np.column_stack([np.ones(len(values)), earlier])
 
-    def layer(slopes: Array) -> _Layer:
+    def solve(slopes: Array) -> tuple[Array, Array]:
         spread = np.exp(earlier @ slopes)
         scaled = np.column_stack([design / spread[:, None], np.ones(len(values))])
-        # The ridge keeps a and e apart when the spread is nearly constant.
-        gram = scaled.T @ scaled + 1e-3 * np.eye(scaled.shape[1])
+        gram = scaled.T @ scaled + _RIDGE * np.eye(scaled.shape[1])
         coefficients = np.linalg.lstsq(gram, scaled.T @ (values / spread))[0]
-        residuals = values / spread - scaled @ coefficients
-        sd = residuals.std() + 1e-12
-        log_spread = np.r_[np.log(sd), slopes]
-        return _Layer(
-            coefficients[:-1], log_spread, coefficients[-1] / sd, log_spread[0], residuals / sd
-        )
+        return coefficients, values / spread - scaled @ coefficients
+
+    def cost(slopes: Array) -> tuple[float, Array]:
+        """With its gradient, to which the coefficients add nothing since they are at their best."""
+        coefficients, residuals = solve(slopes)
+        squares = residuals @ residuals + _RIDGE * coefficients @ coefficients + 1e-24
+        gradient = -(residuals * (residuals + coefficients[-1])) @ earlier / squares
+        return 0.5 * np.log(squares), gradient
 
     slopes = np.zeros(earlier.shape[1])
     if slopes.size:
-        bounds = [(-3, 3)] * slopes.size
-        slopes = minimize(lambda d: layer(d).cost, slopes + 0.05, bounds=bounds).x
-    return layer(slopes)
+        slopes = minimize(cost, slopes + 0.05, jac=True, bounds=[(-3, 3)] * slopes.size).x
+    coefficients, residuals = solve(slopes)
+    sd = residuals.std() + 1e-12
+    log_spread = np.r_[np.log(sd), slopes]
+    return _Layer(
+        coefficients[:-1], log_spread, coefficients[-1] / sd, log_spread[0], residuals / sd
+    )
 
 
 class Warp(Coordinates):
@@ -68,11 +76,16 @@ class Warp(Coordinates):
         pilot = pilot[:: max(1, len(pilot) // _MOST_PILOT_DRAWS)]
         self._mean, self._sd = pilot.mean(axis=0), pilot.std(axis=0) + 1e-12
         standard = (pilot - self._mean) / self._sd
-        # The order matters: try each coordinate first, with the rest forwards and backwards.
-        rotations = [np.roll(np.arange(self.size), -k).tolist() for k in range(self.size)]
+        # The order matters: try each of the most skewed coordinates first, with the rest forwards
+        # and backwards.
+        leaders = np.argsort(-np.abs((standard**3).mean(axis=0)))[:_MOST_LEADERS]
+        steps = np.arange(self.size)
+        orders = {
+            tuple(((k + way * steps) % self.size).tolist()) for k in leaders for way in (1, -1)
+        }
         fits = {
             order: [_fit_layer(standard[:, order[:k]], standard[:, j]) for k, j in enumerate(order)]
-            for order in sorted({tuple(o) for r in rotations for o in (r, r[::-1])})
+            for order in sorted(orders)
         }
         self._order = min(fits, key=lambda order: sum(layer.cost for layer in fits[order]))
         self._layers = fits[self._order]
