@@ -66,6 +66,8 @@ def fit_nuts(spec: FamilyModel, settings: Settings) -> PosteriorFit:
     chosen = {k: v for k in ("tune", "target_accept") if (v := getattr(settings, k)) is not None}
     if chosen:
         efforts = [replace(efforts[0], thin=1, max_depth=_DEPTHS[-1], **chosen)]
+    # With many variables the least of their sample sizes is low by chance, and a retry is costly.
+    ess = min((2 if laplace.target.size <= 10 else 1.25) * LEAST_ESS, settings.total / 5)
     pilot = None
     for attempt, effort in enumerate(efforts):
         rng = settings.rng(attempt)
@@ -77,7 +79,7 @@ def fit_nuts(spec: FamilyModel, settings: Settings) -> PosteriorFit:
             points, stats = _run_warped(Warp(spec, pilot), effort, settings, rng)
         fit = PosteriorFit.from_points(laplace, settings, points, stats)
         check = fit._convergence
-        enough = check.least_ess >= min(2 * LEAST_ESS, settings.total / 5)
+        enough = check.least_ess >= ess
         cut_short = stats["reached_max_treedepth"].mean()
         if enough and not check.unmixed and not check.divergences and cut_short <= 0.01:
             break

@@ -63,15 +63,18 @@ def log_frailty_survival(log_hazard: Any, sd: Any, fineness: int = 1) -> Any:
 def _frailty(log_hazard: Any, sd: Any, fineness: int) -> Any:
     w = _lambert(log_hazard + xp.log(sd * sd + 1e-300))
     peak = xp.exp(log_hazard - w)
-    nodes = np.linspace(-5.4, 5.4, 18 * fineness + 1)
-    weights = np.exp(-0.5 * nodes**2)
+    # The peak has the width (1 + W)^(-1/2), but its left tail is wider. Half of W suits both.
+    width = 1 / xp.sqrt(1 + 0.5 * w)
+    angles = np.linspace(-1.5, 1.5, 18 * fineness + 1)
+    nodes, weights = 6 * np.sinh(angles) / np.sinh(1.5), np.cosh(angles)
 
-    def term(z: Any, weight: Any) -> Any:
-        return weight * xp.exp(peak * (1 + sd * z - xp.exp(sd * z)))
+    def term(x: Any, weight: Any) -> Any:
+        shift = sd * width * x
+        return weight * xp.exp(peak * (1 + shift - xp.exp(shift)) - 0.5 * x**2 * width**2)
 
-    terms = _over_nodes(term, nodes, weights / weights.sum(), peak)
+    terms = _over_nodes(term, nodes, weights / (weights @ np.exp(-0.5 * nodes**2)), peak)
     total = sum(terms) if isinstance(terms, list) else terms.sum(axis=0)
-    return xp.log(total) - peak * (1 + 0.5 * w)
+    return xp.log(width * total) - peak * (1 + 0.5 * w)
 
 
 def towards_peak(log_f: Callable[[Any], Any], centre: Any, spread: Any) -> tuple[Any, Any]:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 
 import lifebayes as lb
 from lifebayes.inference.fitting import run
@@ -98,12 +98,21 @@ def test_the_compiled_likelihood_is_the_same_with_covariates_that_change(table):
     assert fit.predictive_check(replicates=20).table.at["failures", "p_value"] > 0.05
 
 
-@pytest.mark.parametrize(("sd", "error"), [(0, 1e-12), (0.3, 1e-7), (-1, 1e-4), (2, 5e-3)])
+@pytest.mark.parametrize(("sd", "error"), [(0, 1e-12), (0.3, 1e-7), (-1, 1e-6), (2, 1e-4)])
 def test_the_frailty_integral(sd, error):
     for hazard in (1e-9, 0.01, 1, 10):
         exact = stats.norm.expect(lambda z, h=hazard: np.exp(-h * np.exp(sd * z)), lb=-15, ub=15)
         ours = log_frailty_survival(np.log([hazard]), np.float64(sd))[0]
         assert ours == pytest.approx(np.log(exact), abs=error + 1e-9)
+
+
+@pytest.mark.parametrize("sd", [3, 5, 10])
+def test_the_frailty_integral_of_a_failed_unit_has_no_false_peak_at_a_large_sd(sd):
+    z, step = np.linspace(-20, 5, 100_001, retstep=True)
+    log_hazard = sd**2 + np.array([-5.0, 0.0, 5.0])
+    heights = stats.norm.logpdf(z) - np.exp(log_hazard[:, None] + sd * z)
+    exact = special.logsumexp(heights, axis=1) + np.log(step)
+    assert log_frailty_survival(log_hazard, np.float64(sd)) == pytest.approx(exact, abs=1e-4)
 
 
 def z_scores(fit):
@@ -114,8 +123,7 @@ def z_scores(fit):
 def test_a_large_sample_gives_the_truth_back_unless_the_hazard_looks_ahead():
     table = simulate(2000)
     assert z_scores(mle(table)).abs().max() < 3.3
-    with pytest.warns(lb.LifebayesWarning, match="is rough here"):  # effect_link runs far out
-        assert z_scores(mle(table, link="last"))["value_link"] > 5
+    assert z_scores(mle(table, link="last"))["value_link"] > 5
 
 
 def test_the_links_agree_when_every_reading_precedes_the_life():
