@@ -32,8 +32,7 @@ class Convergence:
         r_hat, ess = {}, {}
         with np.errstate(all="ignore"):
             for name, values in chains.items():
-                half = values.shape[1] // 2
-                halves = np.vstack([values[:, :half], values[:, -half:]])
+                halves = _split(values)
                 bulk, folded = map(_normal_scores, (halves, np.abs(halves - np.median(halves))))
                 r_hat[name], ess[name] = float(np.fmax(_r_hat(bulk), _r_hat(folded))), _ess(bulk)
         return cls(r_hat, ess, int(np.sum(stats.get("diverging", 0))))
@@ -69,6 +68,18 @@ class Convergence:
                 "for stable intervals). Ask for more draws."
             )
         return found
+
+
+def tail_ess(chains: Array) -> float:
+    """The lesser effective sample size of the 5% and 95% points, for (chains, draws)."""
+    with np.errstate(all="ignore"):
+        sizes = [_ess(_split(1.0 * (chains <= q))) for q in np.quantile(chains, [0.05, 0.95])]
+    return float(np.nan_to_num(sizes).min())
+
+
+def _split(chains: Array) -> Array:
+    half = chains.shape[1] // 2
+    return np.vstack([chains[:, :half], chains[:, -half:]])
 
 
 def _normal_scores(values: Array) -> Array:

@@ -18,7 +18,7 @@ from lifebayes._progress import progress_bar, wanted
 from lifebayes._types import Array
 from lifebayes.errors import LifebayesError
 from lifebayes.inference import metropolis
-from lifebayes.inference.convergence import LEAST_ESS
+from lifebayes.inference.convergence import LEAST_ESS, tail_ess
 from lifebayes.inference.kernel import Density
 from lifebayes.inference.kernel.driver import driver
 from lifebayes.inference.laplace import Laplace, approximate
@@ -45,6 +45,9 @@ _EFFORTS = (
 )
 # The first two attempts have short trajectories, so that a hopeless one ends soon.
 _DEPTHS = (6, 6, 8, 10)
+# Past this a retry is costly and a warp has hundreds of coefficients. So a run need only pass the
+# checks, with no margin, and only divergences call for a warp.
+_MANY_VARIABLES = 10
 # ArviZ's name for each statistic, and nutpie's.
 _STATS = {
     "diverging": "diverging",
@@ -66,9 +69,7 @@ def fit_nuts(spec: FamilyModel, settings: Settings) -> PosteriorFit:
     chosen = {k: v for k in ("tune", "target_accept") if (v := getattr(settings, k)) is not None}
     if chosen:
         efforts = [replace(efforts[0], thin=1, max_depth=_DEPTHS[-1], **chosen)]
-    # With many variables the least of their sample sizes is low by chance, and a retry is costly.
-    ess = min((2 if laplace.target.size <= 10 else 1.25) * LEAST_ESS, settings.total / 5)
-    pilot = None
+    large, pilot = laplace.target.size > _MANY_VARIABLES, None
     for attempt, effort in enumerate(efforts):
         rng = settings.rng(attempt)
         if pilot is None:
@@ -79,7 +80,10 @@ def fit_nuts(spec: FamilyModel, settings: Settings) -> PosteriorFit:
             points, stats = _run_warped(Warp(spec, pilot), effort, settings, rng)
         fit = PosteriorFit.from_points(laplace, settings, points, stats)
         check = fit._convergence
-        enough = check.least_ess >= ess
+        least = min(LEAST_ESS, settings.total / 10)
+        enough = check.least_ess >= (least if large else 2 * least) and all(
+            tail_ess(points[..., i]) >= least for i in range(points.shape[-1])
+        )
         cut_short = stats["reached_max_treedepth"].mean()
         if enough and not check.unmixed and not check.divergences and cut_short <= 0.01:
             break
@@ -87,7 +91,7 @@ def fit_nuts(spec: FamilyModel, settings: Settings) -> PosteriorFit:
             return _by_metropolis(laplace, settings, "could not move between the modes")
         if attempt == 1 and cut_short > 0.25:
             return _by_metropolis(laplace, settings, "could only crawl over this posterior")
-        if len(laplace.modes) == 1:
+        if len(laplace.modes) == 1 and (check.divergences or not large):
             pilot = points.reshape(-1, points.shape[-1])
     return fit
 

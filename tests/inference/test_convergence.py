@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from lifebayes.inference.convergence import Convergence
+from lifebayes.inference.convergence import Convergence, tail_ess
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -17,6 +17,12 @@ def test_r_hat_and_ess_are_those_of_arviz(seed):
     check = Convergence.of({"x": draws}, {})
     assert check.r_hat["x"] == pytest.approx(az.rhat(draws), rel=1e-10)
     assert check.ess["x"] == pytest.approx(az.ess(draws), rel=1e-10)
+
+
+@pytest.mark.parametrize("memory", [0, 0.7, 0.99])
+def test_tail_ess_is_that_of_arviz(memory):
+    draws = signal.lfilter([1], [1, -memory], np.random.default_rng(1).normal(size=(4, 1000)))
+    assert tail_ess(draws) == pytest.approx(az.ess(draws, method="tail", prob=0.05), rel=1e-10)
 
 
 def test_one_chain_is_checked_by_its_halves():
