@@ -40,11 +40,23 @@ def find_uv() -> str:
     return shutil.which("uv", path=folders) or sys.exit("pip did not install uv.")
 
 
+def follow_pip() -> None:
+    """Give uv the package index and the certificates that pip is set to use."""
+    command = [sys.executable, "-m", "pip", "config", "list"]
+    lines = subprocess.run(command, capture_output=True, text=True).stdout.splitlines()
+    settings = {key: value.strip("'") for key, _, value in (line.partition("=") for line in lines)}
+    for option, variable in (("index-url", "UV_DEFAULT_INDEX"), ("cert", "SSL_CERT_FILE")):
+        for section in (":env:", "install", "global"):
+            if value := settings.get(f"{section}.{option}"):
+                os.environ.setdefault(variable, value)
+
+
 def main(arguments: list[str]) -> int:
     if not arguments:
         print(__doc__)
         return 0
     task, rest = arguments[0], arguments[1:]
+    follow_pip()
     uv = [find_uv(), "run", "--project", str(ROOT)]
 
     def run(*command: str, **options: object) -> int:

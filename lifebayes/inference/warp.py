@@ -55,7 +55,7 @@ def _fit_layer(earlier: Array, values: Array) -> _Layer:
         coefficients, residuals = solve(slopes)
         squares = residuals @ residuals + _RIDGE * coefficients @ coefficients + 1e-24
         gradient = -(residuals * (residuals + coefficients[-1])) @ earlier / squares
-        return 0.5 * np.log(squares), gradient
+        return 0.5 * float(np.log(squares)), gradient
 
     slopes = np.zeros(earlier.shape[1])
     if slopes.size:
