@@ -196,7 +196,7 @@ def test_a_code_page_is_guessed_with_a_warning(read, encoding, word):
         ('{"time": [1, 2]}', "HTML, XML or JSON"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\1\2", "not text or a workbook"),
         (b"PK\x03\x04 broken", "cannot be opened as a workbook"),
-        (gzip.compress(CLEAN.encode())[:-9], "gzip file is damaged"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "gzip file is damaged"),
     ],
     ids=lambda value: repr(value)[:30],
 )
