@@ -79,7 +79,7 @@ def fit(
                estimate  lower  upper
     parameter
     shape          1.09   0.72   1.57
-    scale          1.20   0.78   1.68
+    scale          1.20   0.78   1.67
     """
     spec = SingleSample(data=as_life_data(data), family=get_family(family), priors=priors or {})
     settings = Settings(

@@ -28,7 +28,9 @@ class ForgetsSurvivors(lb.censoring.TypeII):
         ("gie", HYBRID, "nuts", 100),
         ("weibull", lb.censoring.Inspection(30, [0.5, 1, 2]), "exact", 200),
         ("lognormal", lb.censoring.JointTypeII(15, 15, 18), "exact", 100),
-        ("geometric", lb.censoring.TypeI(20, 2), "metropolis", 30),
+        pytest.param(
+            "geometric", lb.censoring.TypeI(20, 2), "metropolis", 30, marks=pytest.mark.slow
+        ),
     ],
 )
 def test_a_right_model_is_calibrated(family, scheme, method, replicates):

@@ -70,7 +70,7 @@ def test_truncated_weibull():
     assert stats.kstest(pm.draw(truncated, random_seed=1), peer.cdf).pvalue > 1e-3
 
 
-def test_a_discrete_family_censored_and_truncated():
+def test_a_discrete_family_censored_and_truncated(uncompiled):
     variable, peer = lb.Geometric.dist(p=0.2), stats.geom(0.2, loc=-1)
     censored = pm.logp(pm.Censored.dist(variable, lower=None, upper=5), 5)
     truncated = pm.logp(pm.Truncated.dist(variable, lower=2, upper=5), 3)

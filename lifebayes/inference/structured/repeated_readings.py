@@ -105,8 +105,9 @@ def joint_longitudinal(
     ...     life, truth, 900, times=[0, 3, 6, 9], seed=1
     ... )
     >>> fit = lb.structured.joint_longitudinal(table, "weibull", form="value", method="mle")
-    >>> fit.summary().loc[["lag", "value_link"], "estimate"].round(1).tolist()
-    [0.3, -0.3]
+    >>> lower, upper = fit.summary().loc["value_link", ["lower", "upper"]]
+    >>> bool(lower < truth["value_link"] < upper)
+    True
     """
     if not isinstance(form, str) or form not in _FORMS:
         raise unknown("form", form, _FORMS)

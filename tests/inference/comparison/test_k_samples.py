@@ -115,7 +115,7 @@ def test_small_samples_are_flagged():
         ({"a": [1, 2, 3], "b": [1, 2, -3]}, {}, "Sample b: "),
         ([[1, 2, 3], lb.LifeData.from_events([1, 2, 3], [1, 1, 0])], {}, "complete samples"),
         ([[1, 2, 3], [2, 3, 4]], {"priors": {"shape": 1}}, "neither can be known"),
-        ([[1, 2, 3], [2, 3, 4]], {"quantity": "R(1e6)"}, "no usable variance"),
+        ([[1, 2, 3], [2, 3, 4]], {"figure": "R(1e6)"}, "no usable variance"),
     ],
 )
 def test_bad_input(lives, options, message):

@@ -242,7 +242,7 @@ def test_doubts_about_the_data_and_the_quadrature(model, table):
     assert "first reading is after time 0" in doubts(table[table["time"] > 0])
     spared = table.assign(failed=table["failed"] * (table["drug"] == "a"))
     assert "do not determine the effect of drug[b]" in doubts(spared, "drug")
-    assert "is rough here" in doubts(table, effect_link=25)
+    assert "is rough here" in doubts(table, effect_link=200)
 
 
 def test_the_simulator_is_seeded_and_stops_reading_at_the_end_of_life():

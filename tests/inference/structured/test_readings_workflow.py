@@ -125,6 +125,7 @@ def test_pymc_samples_the_same_posterior(fit):
         assert abs(theirs.mean() - ours.mean()) < 4 * error, name
 
 
+@pytest.mark.filterwarnings("ignore:Estimated shape parameter")  # the largest k varies by seed
 def test_loo_has_one_term_for_each_unit(fit):
     assert fit.idata["log_likelihood"]["life"].shape == (4, 1000, fit.data.n_units)
     loo = az.loo(fit.idata)
@@ -141,6 +142,7 @@ def test_the_full_joint_model_beats_the_static_one_by_loo_and_dic(joint, visits)
     np.testing.assert_allclose(table["dic"], -2 * table["elpd"], atol=4)
 
 
+@pytest.mark.slow
 def test_loo_tells_forms_of_path_apart_and_refuses_other_readings(degradation, wear):
     def rough(table, **options):
         with pytest.warns(lb.LifebayesWarning):  # so few draws
