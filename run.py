@@ -22,7 +22,7 @@ CHECKS = (
     "ruff check .",
     "ruff format --check .",
     "lint-imports",
-    "mypy",
+    "mypy -n 2",
     "pytest -n auto --maxprocesses 4 --dist loadfile",
 )
 

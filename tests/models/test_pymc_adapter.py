@@ -41,6 +41,7 @@ def test_censored_gamma_far_in_the_tail():
     assert slope == pytest.approx(expected, rel=1e-8)
 
 
+@pytest.mark.slow
 def test_a_quantile_defined_family_has_the_implicit_gradient():
     b = pt.dscalar()
     logsf = pm.logccdf(lb.InverseLinearMRL.dist(a=0.5, b=b), 3.0)

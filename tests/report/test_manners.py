@@ -108,6 +108,7 @@ def test_a_refusal_leaves_no_empty_figure(mle, call, message):
     assert not pyplot.get_fignums()
 
 
+@pytest.mark.slow
 def test_a_notebook_shows_each_plot_once():
     import nbclient
     import nbformat

@@ -190,7 +190,8 @@ def test_save_and_load(fit, tmp_path):
     assert json.dumps(again.to_dict()) == json.dumps(fit.to_dict())
 
 
-@pytest.mark.parametrize("name", ["rayleigh_fit", pytest.param("fgm_fit", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["rayleigh_fit", "fgm_fit"])
 def test_plots_and_report(name, request, tmp_path):
     import matplotlib.pyplot as plt
 
