@@ -238,7 +238,7 @@ def _first_rows(head: pd.DataFrame, total: int, caption: str) -> Table:
     """Values are shown as they were read, not rounded."""
     rows = [
         [str(number), *(f"{v:.12g}" if isinstance(v, float) else str(v) for v in row)]
-        for number, row in enumerate(head.astype(object).fillna("").to_numpy().tolist(), 1)
+        for number, row in enumerate(head.to_numpy(dtype=object, na_value="").tolist(), 1)
     ]
     if total > len(head):
         caption += f" (the first {len(head)} of {total:,} rows)"
