@@ -43,6 +43,9 @@ _EFFORTS = (
     _Effort(500, 0.95, 2),
     _Effort(1500, 0.995, 4),
 )
+# Tiny steps can follow the cliff that a single failure leaves, and on so few rows they cost little.
+_LAST_EFFORT = _Effort(1500, 0.9995, 2)
+_FEW_ROWS = 30
 # The first two attempts have short trajectories, so that a hopeless one ends soon.
 _DEPTHS = (6, 6, 8, 10)
 # Past this a retry is costly and a warp has hundreds of coefficients. So a run need only pass the
@@ -66,10 +69,13 @@ def fit_nuts(spec: FamilyModel, settings: Settings) -> PosteriorFit:
     laplace = approximate(spec)
     ladder = zip(_EFFORTS if laplace.is_close else _EFFORTS[1:], _DEPTHS, strict=False)
     efforts = [replace(effort, max_depth=depth) for effort, depth in ladder]
+    large = laplace.target.size > _MANY_VARIABLES
+    if not large and spec.row_counts.size <= _FEW_ROWS:
+        efforts.append(_LAST_EFFORT)
     chosen = {k: v for k in ("tune", "target_accept") if (v := getattr(settings, k)) is not None}
     if chosen:
         efforts = [replace(efforts[0], thin=1, max_depth=_DEPTHS[-1], **chosen)]
-    large, pilot = laplace.target.size > _MANY_VARIABLES, None
+    pilot = None
     for attempt, effort in enumerate(efforts):
         rng = settings.rng(attempt)
         if pilot is None:
