@@ -65,7 +65,8 @@ def main(arguments: list[str]) -> int:
     if task == "test":
         env = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", **os.environ}
         # Compiling only the modules that the tests import, and keeping them, saves a minute.
-        env.update(UV_COMPILE_BYTECODE="0", PYTHONDONTWRITEBYTECODE="")
+        env["PYTHONDONTWRITEBYTECODE"] = ""
+        uv.append("--no-compile-bytecode")
         commands = [["pytest", *rest]] if rest else [check.split() for check in CHECKS]
         return next((code for c in commands if (code := run(*c, cwd=ROOT, env=env))), 0)
     if task == "check-values":

@@ -69,13 +69,12 @@ def fit_nuts(spec: FamilyModel, settings: Settings) -> PosteriorFit:
     laplace = approximate(spec)
     ladder = zip(_EFFORTS if laplace.is_close else _EFFORTS[1:], _DEPTHS, strict=False)
     efforts = [replace(effort, max_depth=depth) for effort, depth in ladder]
-    large = laplace.target.size > _MANY_VARIABLES
-    if not large and spec.row_counts.size <= _FEW_ROWS:
+    if laplace.target.size <= 2 and spec.row_counts.size <= _FEW_ROWS:
         efforts.append(_LAST_EFFORT)
     chosen = {k: v for k in ("tune", "target_accept") if (v := getattr(settings, k)) is not None}
     if chosen:
         efforts = [replace(efforts[0], thin=1, max_depth=_DEPTHS[-1], **chosen)]
-    pilot = None
+    large, pilot = laplace.target.size > _MANY_VARIABLES, None
     for attempt, effort in enumerate(efforts):
         rng = settings.rng(attempt)
         if pilot is None:

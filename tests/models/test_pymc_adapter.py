@@ -32,7 +32,10 @@ def test_censored_weibull_far_in_the_tail():
     assert (value, slope) == pytest.approx((-900, -900 * np.log(30)), rel=1e-12)
 
 
-def test_censored_gamma_far_in_the_tail():
+@pytest.mark.parametrize("compiled", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_censored_gamma_far_in_the_tail(compiled, request):
+    if not compiled:
+        request.getfixturevalue("uncompiled")
     shape = pt.dscalar()
     censored = pm.Censored.dist(lb.Gamma.dist(shape=shape, rate=1), lower=None, upper=45)
     value, slope = value_and_gradient(pm.logp(censored, 45.0), shape, 2.0)

@@ -47,6 +47,7 @@ def test_like_units_give_an_order_statistic(unit):
 
 
 @pytest.mark.parametrize("shapes", [(1, 1), (0.2, 0.3), (0.5, 2, 30), (1,) * 16])
+@pytest.mark.slow
 def test_gamma_spares_add_their_shapes_in_both_tails(shapes):
     unit = lb.Exponential(scale=100)
     system = rel.standby([unit if a == 1 else lb.Gamma(shape=a, rate=0.01) for a in shapes])

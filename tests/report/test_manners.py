@@ -26,6 +26,7 @@ def as_svg(figure):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_every_method_draws_nearly_the_same_curve(method, repair_times, drawn):
     priors = {"shape": "gamma(2, 2)", "scale": "gamma(2, 2)"}
     fit = quietly(repair_times, "gie", priors=priors, method=method)

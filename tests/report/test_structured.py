@@ -68,6 +68,7 @@ def test_a_partially_accelerated_test_has_two_curves(drawn):
     assert failures(steps).tolist() == sorted(stressed)
 
 
+@pytest.mark.slow
 def test_stress_strength_shows_both_samples_and_r(drawn, tmp_path):
     x, y = LIFE.sample(20, seed=1), 2 * LIFE.sample(25, seed=2)
     fit = lb.stress_strength(x, y, "rayleigh", method="exact", seed=1)

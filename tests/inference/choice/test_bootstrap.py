@@ -46,6 +46,7 @@ def test_p_values_agree_with_the_exact_null_law_on_a_complete_sample():
         assert abs(p - truth) < 4 * np.sqrt(truth * (1 - truth) / 400)
 
 
+@pytest.mark.slow
 def test_p_values_are_centred_under_random_censoring():
     rng = np.random.default_rng(1)
     p = [bootstrap(random(rng), "weibull", 9, rng) for _ in range(60)]

@@ -68,6 +68,7 @@ def test_it_prints(result):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_every_fit_saves_loads_and_pickles(result, method, tmp_path):
     fit = result.fits[method]
     fit.save(tmp_path / "fit.nc")

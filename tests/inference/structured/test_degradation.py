@@ -171,6 +171,7 @@ def test_a_unit_read_only_at_the_start_tells_only_of_the_start(model):
 
 
 @pytest.mark.parametrize("path", PATHS)
+@pytest.mark.slow
 def test_a_large_sample_gives_the_truth_back(path):
     table, options = simulate(path, 300, seed=2)
     summary = S.degradation(table, "weibull", method="mle", **options).summary()

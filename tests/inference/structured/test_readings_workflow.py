@@ -176,9 +176,7 @@ def test_a_saved_fit_opens_as_it_was(fit, tmp_path):
     np.testing.assert_array_equal(again._spec.log_likelihood(some), fit._spec.log_likelihood(some))
 
 
-@pytest.mark.parametrize(
-    "fit", ["joint", pytest.param("degradation", marks=pytest.mark.slow)], indirect=True
-)
+@pytest.mark.slow
 def test_the_plot_and_the_report_show_the_readings(fit, tmp_path):
     figure = fit.plot()
     assert any(axes.get_ylabel() == "value" for axes in figure.axes)
