@@ -21,7 +21,7 @@ CHAINS, DRAWS = 4, 1000
 
 def _laws(data: lb.LifeData, family: str, priors: dict[str, Any] | None) -> dict[str, Any]:
     from lifebayes.models.families import get_family
-    from lifebayes.models.family_model import SingleSample
+    from lifebayes.models.single.model import SingleSample
 
     return dict(SingleSample(data=data, family=get_family(family), priors=priors or {}).priors)
 

@@ -58,14 +58,14 @@ def command(
             own = priors.get(names[0])
             result = compare_methods(data, names[0], *figure or [], priors=own, seed=seed)
         else:
-            from lifebayes.inference.choice import compare_families
+            from lifebayes.inference.checks.choice import compare_families
 
             families = "all" if names == ["all"] else names or None
             result = compare_families(
                 data, families, priors=priors, replicates=replicates, seed=seed
             )
     if methods and as_json:
-        from lifebayes.inference.finding import rows
+        from lifebayes.inference.checks.finding import rows
 
         about = {"family": names[0], "n_units": data.n_units, "n_failures": data.n_failures}
         found = {"reference": result.reference, "table": rows(result.table), "notes": result.notes}

@@ -47,7 +47,7 @@ def command(
 ) -> None:
     """Fit lives that depend on covariates, and predict at new ones."""
     from lifebayes.inference.structured import regression
-    from lifebayes.models.structured.formula import parse_formula
+    from lifebayes.models.covariates.formula import parse_formula
 
     check_outputs(source, report, save)
     used = [name for factor in parse_formula(formula).factors for name in factor.columns]

@@ -9,10 +9,11 @@ from lifebayes.censoring.data import LifeData, as_life_data
 from lifebayes.errors import LifebayesError, unknown, warn
 from lifebayes.inference.results.base import Fit
 from lifebayes.inference.settings import Settings, seed_number
+from lifebayes.models.contract.model import LifeModel
+from lifebayes.models.contract.samples import FamilyModel
 from lifebayes.models.families import get_family
 from lifebayes.models.family import Family
-from lifebayes.models.family_model import FamilyModel, SingleSample
-from lifebayes.models.model import LifeModel
+from lifebayes.models.single.model import SingleSample
 
 # Each method's module and function. A module is imported only when its method is used.
 METHODS = {
@@ -107,7 +108,7 @@ def run(spec: LifeModel, settings: Settings) -> Fit:
     if isinstance(spec, FamilyModel):
         module, function = METHODS[settings.method]
         return getattr(import_module(f"lifebayes.inference.{module}"), function)(spec, settings)
-    from lifebayes.inference.pymc_sampling import fit_with_pymc
+    from lifebayes.inference.engines.pymc.sampling import fit_with_pymc
 
     return fit_with_pymc(spec, settings)
 

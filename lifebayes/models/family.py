@@ -72,7 +72,7 @@ class Family:
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         if args and isinstance(args[0], str):
-            from lifebayes.models.pymc_adapter import to_pymc
+            from lifebayes.models.pymc.distributions import to_pymc
 
             values = {name: kwargs.pop(name) for name in cls.parameters if name in kwargs}
             return to_pymc(cls(*args[1:], **values), args[0], **kwargs)
@@ -132,7 +132,7 @@ class Family:
     @classmethod
     def dist(cls, *args: Any, size: Any = None, **values: Any) -> Any:
         """An unnamed PyMC distribution, for `pm.Censored`, `pm.Truncated`, `pm.logp` and so on."""
-        from lifebayes.models.pymc_adapter import to_pymc
+        from lifebayes.models.pymc.distributions import to_pymc
 
         return to_pymc(cls(*args, **values), size=size)
 

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
+
+_B_LIFE = re.compile(r"[bB](\d{1,2}(?:\.\d+)?)")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,3 +64,9 @@ class Parameter:
         if math.isinf(high) and (low == 0 or math.isinf(low)) and not self.closed[0]:
             return "positive and finite" if low == 0 else "finite"
         return f"in {'(['[self.closed[0]]}{low:g}, {high:g}{')]'[self.closed[1]]}"
+
+
+def b_life_probability(name: object) -> float | None:
+    """0.1 for ``'b10'``; None for a name that is not a B-life."""
+    match = _B_LIFE.fullmatch(name) if isinstance(name, str) else None
+    return float(match[1]) / 100 if match and float(match[1]) > 0 else None

@@ -15,14 +15,14 @@ import pandas as pd
 from lifebayes._types import Array, Draws
 from lifebayes.censoring.data import LifeData
 from lifebayes.errors import LifebayesError, unknown, warn
-from lifebayes.inference.comparison.mle import MLEFit
-from lifebayes.inference.comparison.normal_approximation import NormalFit
+from lifebayes.inference.methods.mle import MLEFit
+from lifebayes.inference.methods.normal_approximation import NormalFit
 from lifebayes.inference.results import display, intervals
 from lifebayes.inference.results.base import COLUMNS, Fit
 from lifebayes.inference.settings import probability, whole
+from lifebayes.models.bivariate.model import Bivariate
 from lifebayes.models.family import Family
 from lifebayes.models.likelihood import chunks
-from lifebayes.models.structured.bivariate.model import Bivariate
 from lifebayes.reliability._answers import Answer
 from lifebayes.reliability._empirical import Empirical
 from lifebayes.reliability._lives import given_positive

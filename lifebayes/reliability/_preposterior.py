@@ -11,14 +11,14 @@ from scipy import special
 from lifebayes._types import Array
 from lifebayes.censoring.data import LifeData
 from lifebayes.errors import LifebayesError
-from lifebayes.inference.exact import ExactPosterior
-from lifebayes.inference.laplace import Laplace, approximate
+from lifebayes.inference.methods.exact import ExactPosterior
+from lifebayes.inference.methods.laplace import Laplace, approximate
 from lifebayes.inference.results.base import Fit
 from lifebayes.inference.results.quantities import Figure, Quantity, Values, as_figure
 from lifebayes.models.families import get_family
 from lifebayes.models.family import Family
-from lifebayes.models.family_model import SingleSample
-from lifebayes.models.structured.composites import Composite
+from lifebayes.models.modes.composites import Composite
+from lifebayes.models.single.model import SingleSample
 from lifebayes.reliability._inputs import one_member, thinned
 
 _PROPOSALS = 1024

@@ -5,12 +5,12 @@ from typing import Any
 
 from lifebayes._types import Seed
 from lifebayes.censoring.data import LifeData
-from lifebayes.inference.cautions import lack_of_information
 from lifebayes.inference.fitting import announced, run
+from lifebayes.inference.methods.cautions import lack_of_information
 from lifebayes.inference.results.base import Fit
 from lifebayes.inference.settings import Settings, seed_number
 from lifebayes.models.family import Family
-from lifebayes.models.two_samples import TwoSamples
+from lifebayes.models.two_samples.model import TwoSamples
 
 __all__ = ["stress_strength"]
 

@@ -16,14 +16,14 @@ from lifebayes import __version__
 from lifebayes._types import Array
 from lifebayes.censoring.data import LifeData
 from lifebayes.errors import LifebayesError
-from lifebayes.inference.diagnostics import has_chains
-from lifebayes.inference.finding import Finding
+from lifebayes.inference.checks.diagnostics import has_chains
+from lifebayes.inference.checks.finding import Finding
 from lifebayes.inference.results import display
 from lifebayes.inference.results.base import Fit
 from lifebayes.inference.results.quantities import Quantity
-from lifebayes.models.structured.bivariate.model import Bivariate
-from lifebayes.models.structured.reading_model import ReadingModel
-from lifebayes.models.two_samples import TwoSamples
+from lifebayes.models.bivariate.model import Bivariate
+from lifebayes.models.readings.model import ReadingModel
+from lifebayes.models.two_samples.model import TwoSamples
 from lifebayes.report._page import Section, Table
 from lifebayes.report.plots._agreement import pp_panel, qq_panel
 from lifebayes.report.plots._contours import contour_panel

@@ -3,7 +3,8 @@ import pytest
 from scipy import stats
 
 import lifebayes as lb
-from lifebayes.censoring import Inspection, nonparametric_survival
+from lifebayes.censoring import nonparametric_survival
+from lifebayes.censoring.schemes.timed import Inspection
 
 inf = np.inf
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from lifebayes.inference.convergence import Convergence, tail_ess
+from lifebayes.inference.results.convergence import Convergence, tail_ess
 
 
 @pytest.mark.parametrize("seed", range(40))

@@ -11,12 +11,12 @@ import pytest
 from scipy import stats
 
 import lifebayes as lb
-from lifebayes.inference.kernel.emit import compile_kernel
-from lifebayes.inference.target import Target
-from lifebayes.inference.warp import Warp
+from lifebayes.inference.engines.native.emit import compile_kernel
+from lifebayes.inference.engines.native.target import Target
+from lifebayes.inference.methods.warp import Warp
 from lifebayes.models.families import get_family
-from lifebayes.models.family_model import SingleSample
-from lifebayes.models.priors.pymc_priors import INTERPRET
+from lifebayes.models.pymc.priors import INTERPRET
+from lifebayes.models.single.model import SingleSample
 
 INF = np.inf
 MIXED = lb.LifeData.from_intervals(

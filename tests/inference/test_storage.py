@@ -139,7 +139,7 @@ def test_version_1_files_still_open(path):
 
 def test_every_kind_of_fit_and_model_has_a_saved_file():
     from lifebayes.inference.results.base import KINDS as FIT_KINDS
-    from lifebayes.models.model import KINDS as MODEL_KINDS
+    from lifebayes.models.contract.model import KINDS as MODEL_KINDS
 
     fits = [lb.load(path) for path in SAVED.glob("*.nc")]
     assert {fit._kind for fit in fits} == set(FIT_KINDS)

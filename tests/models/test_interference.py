@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate, special, stats
 
 import lifebayes as lb
-from lifebayes.models.interference import _by_quadrature, closed_form, probability_below
+from lifebayes.models.two_samples.interference import _by_quadrature, closed_form, probability_below
 
 
 def by_quadrature(x, y):

@@ -4,8 +4,8 @@ import pytest
 from scipy import stats
 
 import lifebayes as lb
-from lifebayes.inference.target import Target
-from lifebayes.models.family_model import SingleSample
+from lifebayes.inference.engines.native.target import Target
+from lifebayes.models.single.model import SingleSample
 
 INF = np.inf
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import lifebayes as lb
-from lifebayes.models.priors.pymc_priors import INTERPRET
+from lifebayes.models.pymc.priors import INTERPRET
 
 TEN_UNITS = lb.LifeData.from_events([1, 2, 3, 4], [1, 1, 1, 0], count=[1, 1, 1, 7])
 

@@ -5,7 +5,7 @@ from scipy import integrate, stats
 
 import lifebayes as lb
 from lifebayes.models.priors import as_prior
-from lifebayes.models.priors.pymc_priors import INTERPRET
+from lifebayes.models.pymc.priors import INTERPRET
 
 POSITIVE, REAL = lb.Parameter(), lb.Parameter(support=(-np.inf, np.inf))
 UNIT = lb.Parameter(support=(0, 1))

@@ -10,11 +10,11 @@ from lifebayes._types import Array
 from lifebayes.censoring._validation import refuse
 from lifebayes.censoring.data import LifeData, as_life_data
 from lifebayes.errors import LifebayesError, plural, warn
-from lifebayes.inference.comparison.mle import NoMaximumError
+from lifebayes.inference.methods.mle import NoMaximumError
 from lifebayes.inference.results import display
+from lifebayes.models.bivariate.pairs import check_lives, read_pairs
+from lifebayes.models.bivariate.rayleigh_geometric import BivariateRayleighGeometric
 from lifebayes.models.families.rayleigh_geometric import RayleighGeometric
-from lifebayes.models.structured.bivariate.pairs import check_lives, read_pairs
-from lifebayes.models.structured.bivariate.rayleigh_geometric import BivariateRayleighGeometric
 
 # Where the profile is first looked at: closely down to 0.01, and then by powers of ten.
 _GRID = np.concatenate([np.logspace(-12, -3, 10), np.geomspace(0.01, 1, 12)])

@@ -16,8 +16,8 @@ from scipy import special
 
 from lifebayes._types import Array
 from lifebayes.errors import warn
-from lifebayes.inference.comparison.normal_approximation import NormalFit
-from lifebayes.inference.laplace import Laplace
+from lifebayes.inference.methods.laplace import Laplace
+from lifebayes.inference.methods.normal_approximation import NormalFit
 from lifebayes.inference.results.base import Function
 from lifebayes.inference.results.quantities import Link
 

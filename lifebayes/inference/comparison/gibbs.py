@@ -12,12 +12,12 @@ import numpy as np
 from lifebayes._progress import progress_bar
 from lifebayes._types import Array
 from lifebayes.errors import LifebayesError
-from lifebayes.inference.conjugate import conjugates
-from lifebayes.inference.laplace import Laplace, approximate
-from lifebayes.inference.metropolis import starting_points
+from lifebayes.inference.methods.conjugate import conjugates
+from lifebayes.inference.methods.laplace import Laplace, approximate
+from lifebayes.inference.methods.metropolis import starting_points
 from lifebayes.inference.results.posterior import PosteriorFit
 from lifebayes.inference.settings import Settings
-from lifebayes.models.family_model import FamilyModel
+from lifebayes.models.contract.samples import FamilyModel
 
 _TUNE = 200
 _ROUND = 50

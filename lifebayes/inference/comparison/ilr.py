@@ -14,14 +14,14 @@ from lifebayes._types import Array, Seed
 from lifebayes.censoring.data import LifeData, as_life_data
 from lifebayes.censoring.schemes import LeftTypeII, TypeII
 from lifebayes.errors import LifebayesError, plural
-from lifebayes.inference.comparison.mle import fit_mle
 from lifebayes.inference.comparison.printed import issued
 from lifebayes.inference.comparison.significance import Significance
+from lifebayes.inference.methods.mle import fit_mle
 from lifebayes.inference.results import display
 from lifebayes.inference.settings import Settings, seed_number, whole
 from lifebayes.models.families import get_family
 from lifebayes.models.family import Family
-from lifebayes.models.family_model import SingleSample
+from lifebayes.models.single.model import SingleSample
 
 # Location-scale families, of the life or its log: the statistics' null law has no parameter.
 _PIVOTAL = (

@@ -14,18 +14,19 @@ from scipy import special
 
 from lifebayes._types import Array
 from lifebayes.errors import LifebayesError
-from lifebayes.inference.comparison.expectations import weighted_quantiles
-from lifebayes.inference.conjugate import Conjugate, conjugates
-from lifebayes.inference.convergence import LEAST_ESS, Convergence
-from lifebayes.inference.laplace import Laplace, approximate
-from lifebayes.inference.metropolis import StudentMixture
+from lifebayes.inference.losses.expectations import weighted_quantiles
+from lifebayes.inference.methods.conjugate import Conjugate, conjugates
+from lifebayes.inference.methods.laplace import Laplace, approximate
+from lifebayes.inference.methods.metropolis import StudentMixture
 from lifebayes.inference.results import intervals
 from lifebayes.inference.results.base import Function
+from lifebayes.inference.results.convergence import LEAST_ESS, Convergence
 from lifebayes.inference.results.posterior import PosteriorFit
 from lifebayes.inference.results.quantities import Link
 from lifebayes.inference.settings import Settings
+from lifebayes.models.contract.samples import FamilyModel
 from lifebayes.models.families.gie import GIE
-from lifebayes.models.family_model import FamilyModel, SingleSample
+from lifebayes.models.single.model import SingleSample
 
 # Above this the weights have so heavy a tail that their averages do not settle.
 MOST_PARETO_K = 0.7

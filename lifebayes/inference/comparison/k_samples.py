@@ -13,13 +13,14 @@ from lifebayes.censoring.data import LifeData, as_life_data
 from lifebayes.errors import LifebayesError
 from lifebayes.inference.comparison.printed import issued
 from lifebayes.inference.comparison.significance import Significance
-from lifebayes.inference.exact import fit_exact
+from lifebayes.inference.methods.exact import fit_exact
 from lifebayes.inference.results import display, intervals
 from lifebayes.inference.results.base import Fit
 from lifebayes.inference.results.quantities import Figure, Quantity
 from lifebayes.inference.settings import Settings, probability, seed_number, whole
 from lifebayes.models.families.birnbaum_saunders import BirnbaumSaunders
-from lifebayes.models.family_model import SingleSample, b_life_probability
+from lifebayes.models.parameter import b_life_probability
+from lifebayes.models.single.model import SingleSample
 
 # From arrays of shapes and scales to the figure that is compared.
 type Function = Callable[[Array, Array], Array]

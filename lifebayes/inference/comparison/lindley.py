@@ -14,12 +14,12 @@ import numpy as np
 from lifebayes._types import Array
 from lifebayes.errors import LifebayesError
 from lifebayes.inference.comparison.expansion import ExpansionFit
-from lifebayes.inference.comparison.mle import NoMaximumError, fit_mle
-from lifebayes.inference.laplace import approximate
+from lifebayes.inference.methods.laplace import approximate
+from lifebayes.inference.methods.mle import NoMaximumError, fit_mle
 from lifebayes.inference.results.base import Function
 from lifebayes.inference.settings import Settings
 from lifebayes.models import xp
-from lifebayes.models.family_model import FamilyModel
+from lifebayes.models.contract.samples import FamilyModel
 from lifebayes.models.likelihood import blocks
 from lifebayes.models.priors import Prior
 from lifebayes.models.priors.custom import CustomPrior

@@ -16,17 +16,18 @@ from lifebayes.censoring.data import LifeData, as_life_data
 from lifebayes.errors import LifebayesError, LifebayesWarning, unknown
 from lifebayes.inference.comparison import resampling
 from lifebayes.inference.comparison.expansion import MOST_ERROR
-from lifebayes.inference.comparison.mle import without_priors
 from lifebayes.inference.comparison.printed import Block, Printed, issued
 from lifebayes.inference.fitting import METHODS, run
-from lifebayes.inference.laplace import approximate
+from lifebayes.inference.methods.laplace import approximate
+from lifebayes.inference.methods.mle import without_priors
 from lifebayes.inference.results import display
 from lifebayes.inference.results.base import Fit, report_layer
 from lifebayes.inference.results.quantities import Quantity, as_figure
 from lifebayes.inference.settings import Settings, probability, seed_number, whole
+from lifebayes.models.contract.samples import FamilyModel
 from lifebayes.models.families import get_family
 from lifebayes.models.family import Family
-from lifebayes.models.family_model import FamilyModel, SingleSample
+from lifebayes.models.single.model import SingleSample
 
 _BOOTSTRAPS = {"bootstrap-p": "percentile", "bootstrap-t": "studentised"}
 _ALL = (*(name for name in METHODS if name != "mle"), "mle", *_BOOTSTRAPS)

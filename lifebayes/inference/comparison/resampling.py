@@ -12,13 +12,13 @@ from scipy import special
 from lifebayes._progress import progress_bar
 from lifebayes._types import Array, Draws, Seed
 from lifebayes.errors import LifebayesError, plural, unknown
-from lifebayes.inference.comparison.mle import MLEFit, fit_mle, without_priors
 from lifebayes.inference.comparison.printed import Block, Printed, issued
+from lifebayes.inference.methods.mle import MLEFit, fit_mle, without_priors
 from lifebayes.inference.results import display, intervals
 from lifebayes.inference.results.base import Fit
 from lifebayes.inference.results.quantities import Figure, Link, Quantity
 from lifebayes.inference.settings import Settings, probability, seed_number, whole
-from lifebayes.models.family_model import FamilyModel
+from lifebayes.models.contract.samples import FamilyModel
 
 KINDS = ("percentile", "studentised")
 LEAST_REPLICATES = 20

@@ -12,18 +12,18 @@ from lifebayes._types import Seed
 from lifebayes.censoring.data import LifeData
 from lifebayes.errors import LifebayesError, warn
 from lifebayes.inference.comparison import stress_strength_exact as exact
-from lifebayes.inference.comparison.mle import without_priors
 from lifebayes.inference.comparison.resampling import LEAST_REPLICATES, resample
 from lifebayes.inference.comparison.stress_strength_known import KnownBaseline, unknown_power
-from lifebayes.inference.conjugate import conjugates
 from lifebayes.inference.fitting import run
+from lifebayes.inference.methods.conjugate import conjugates
+from lifebayes.inference.methods.mle import without_priors
 from lifebayes.inference.results import intervals
 from lifebayes.inference.results.base import Fit
 from lifebayes.inference.results.display import Table
 from lifebayes.inference.settings import Settings, probability, seed_number, whole
 from lifebayes.models.families.gie import GIE
 from lifebayes.models.family import Family
-from lifebayes.models.two_samples import TwoSamples
+from lifebayes.models.two_samples.model import TwoSamples
 
 __all__ = ["compare_stress_strength"]
 

@@ -13,7 +13,7 @@ from lifebayes.inference.comparison.stress_strength_known import check_type_ii, 
 from lifebayes.inference.results.display import Table
 from lifebayes.inference.settings import probability, whole
 from lifebayes.models import xp
-from lifebayes.models.two_samples import Pair, TwoSamples
+from lifebayes.models.two_samples.model import Pair, TwoSamples
 
 EMPTY = "No scale suits both samples at this level, which is evidence that they do not share one."
 # A log scale this far from the first failure's log time counts as infinite.

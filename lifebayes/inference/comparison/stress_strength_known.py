@@ -15,7 +15,7 @@ from lifebayes.censoring.data import LifeData
 from lifebayes.errors import LifebayesError
 from lifebayes.inference.results import intervals
 from lifebayes.inference.settings import whole
-from lifebayes.models.two_samples import Pair, TwoSamples
+from lifebayes.models.two_samples.model import Pair, TwoSamples
 
 _TYPE_II = ("complete", "type-ii", "progressive-type-ii", "progressive-first-failure")
 _NODES = np.linspace(-8, 8, 65)

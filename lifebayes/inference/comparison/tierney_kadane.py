@@ -14,11 +14,11 @@ import numpy as np
 
 from lifebayes._types import Array
 from lifebayes.inference.comparison.expansion import ExpansionFit
-from lifebayes.inference.laplace import approximate
-from lifebayes.inference.optimize import Mode, curvature, maximize
+from lifebayes.inference.methods.laplace import approximate
+from lifebayes.inference.methods.optimize import Mode, curvature, maximize
 from lifebayes.inference.results.base import Function
 from lifebayes.inference.settings import Settings
-from lifebayes.models.family_model import FamilyModel
+from lifebayes.models.contract.samples import FamilyModel
 
 # From standardised coordinates of shape (n, size) to n numbers.
 type Tilt = Callable[[Array], Array]

@@ -22,8 +22,8 @@ from lifebayes.errors import LifebayesError, unknown, warn
 from lifebayes.inference.results import display, intervals, prediction
 from lifebayes.inference.results.quantities import Figure, Link, Quantity, Values, as_figure
 from lifebayes.inference.settings import Settings, probability
+from lifebayes.models.contract.model import LifeModel
 from lifebayes.models.family import Family
-from lifebayes.models.model import LifeModel
 from lifebayes.models.priors import Prior
 
 # From the variables, batched on their first axis, to figures with the batch on the last axis.
@@ -308,7 +308,7 @@ class Fit(ABC):
 
     def diagnose(self) -> Any:
         """Convergence and prior-data conflict, as a table and a verdict in plain words."""
-        from lifebayes.inference.diagnostics import diagnose
+        from lifebayes.inference.checks.diagnostics import diagnose
 
         return diagnose(self)
 
@@ -328,13 +328,13 @@ class Fit(ABC):
         ``{"shape": "gamma({1, 2, 4}, {1, 2})"}``. `require` states a conclusion, such as
         ``"b10 > 800"``, that should have probability `prob` under each prior.
         """
-        from lifebayes.inference.sensitivity import sensitivity
+        from lifebayes.inference.checks.sensitivity import sensitivity
 
         return sensitivity(self, *figures, priors=priors, sweep=sweep, require=require, prob=prob)
 
     def predictive_check(self, *, prior: bool = False, replicates: int = 200) -> Any:
         """Rerun the test, with its own censoring, on draws from the posterior or the `prior`."""
-        from lifebayes.inference.predictive import predictive_check
+        from lifebayes.inference.checks.predictive import predictive_check
 
         return predictive_check(self, prior=prior, replicates=replicates)
 

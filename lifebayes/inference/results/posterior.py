@@ -12,15 +12,15 @@ import numpy as np
 from lifebayes import __version__
 from lifebayes._types import Array
 from lifebayes.errors import plural
-from lifebayes.inference.convergence import Convergence
 from lifebayes.inference.results import intervals
 from lifebayes.inference.results.base import Fit, Function
+from lifebayes.inference.results.convergence import Convergence
 from lifebayes.inference.results.quantities import Link
 from lifebayes.inference.settings import Settings
 from lifebayes.models.likelihood import chunks
 
 if TYPE_CHECKING:
-    from lifebayes.inference.laplace import Laplace
+    from lifebayes.inference.methods.laplace import Laplace
 
 # Draws × units up to which `idata` has each per-unit group without being asked.
 _AUTOMATIC_LOG_LIKELIHOOD = 10_000_000

@@ -7,9 +7,9 @@ from functools import cached_property
 from typing import Any, Literal
 
 from lifebayes.errors import unknown
+from lifebayes.models.contract.model import LifeModel
 from lifebayes.models.family import Family
-from lifebayes.models.family_model import b_life_probability
-from lifebayes.models.model import LifeModel
+from lifebayes.models.parameter import b_life_probability
 
 # The scale on which a normal approximation is made for the figure.
 type Link = Literal["identity", "log", "logit"]

@@ -19,7 +19,7 @@ from lifebayes.errors import LifebayesError
 from lifebayes.inference.fitting import METHODS
 from lifebayes.inference.results import base
 from lifebayes.inference.settings import Settings
-from lifebayes.models import model
+from lifebayes.models.contract import model
 from lifebayes.models.families import get_family
 from lifebayes.models.family import Family
 from lifebayes.models.priors import Prior

@@ -24,19 +24,14 @@ from lifebayes.inference.structured.repeated_readings import (
     joint_longitudinal,
     pseudo_failure_times,
 )
-from lifebayes.models.structured.bivariate.fgm_exponential_beta import FGMExponentialBeta
-from lifebayes.models.structured.bivariate.rayleigh_geometric import BivariateRayleighGeometric
-from lifebayes.models.structured.bivariate.simulate import simulate_bivariate
-from lifebayes.models.structured.simulate import (
-    simulate_competing_risks,
-    simulate_mixture,
-    simulate_partially_accelerated,
-    simulate_regression,
-)
-from lifebayes.models.structured.simulate_readings import (
-    simulate_degradation,
-    simulate_joint_longitudinal,
-)
+from lifebayes.models.accelerated.simulate import simulate_partially_accelerated
+from lifebayes.models.bivariate.fgm_exponential_beta import FGMExponentialBeta
+from lifebayes.models.bivariate.rayleigh_geometric import BivariateRayleighGeometric
+from lifebayes.models.bivariate.simulate import simulate_bivariate
+from lifebayes.models.degradation.simulate import simulate_degradation
+from lifebayes.models.joint.simulate import simulate_joint_longitudinal
+from lifebayes.models.modes.simulate import simulate_competing_risks, simulate_mixture
+from lifebayes.models.regression.simulate import simulate_regression
 
 __all__ = [
     "BivariateRayleighGeometric",

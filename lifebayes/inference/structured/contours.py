@@ -13,9 +13,9 @@ from lifebayes.inference.results.base import Fit, report_layer
 from lifebayes.inference.results.posterior import PosteriorFit
 from lifebayes.inference.structured.options import model_of
 from lifebayes.inference.structured.paired import SOURCE
-from lifebayes.models.structured.bivariate.family import BivariateFamily
-from lifebayes.models.structured.bivariate.model import Bivariate
-from lifebayes.models.structured.bivariate.pairs import SIDES
+from lifebayes.models.bivariate.family import BivariateFamily
+from lifebayes.models.bivariate.model import Bivariate
+from lifebayes.models.bivariate.pairs import SIDES
 
 _GRID = 100
 _SHARES = (0.95, 0.8, 0.5)

@@ -11,11 +11,11 @@ from lifebayes.errors import LifebayesError
 from lifebayes.inference.results.base import Fit
 from lifebayes.inference.settings import probability
 from lifebayes.inference.structured.options import SamplerOptions, fitted, model_of
+from lifebayes.models.accelerated.model import STRESSED, PartiallyAccelerated
+from lifebayes.models.contract.model import LifeModel
 from lifebayes.models.families import get_family
 from lifebayes.models.family import Family
-from lifebayes.models.model import LifeModel
-from lifebayes.models.structured.partially_accelerated import STRESSED, PartiallyAccelerated
-from lifebayes.models.structured.regression import EFFECTS, GroupedRegression, Regression
+from lifebayes.models.regression.model import EFFECTS, GroupedRegression, Regression
 
 
 def regression(

@@ -16,11 +16,11 @@ from lifebayes.inference.results.display import Table, unreliable_means
 from lifebayes.inference.structured.options import SamplerOptions, fitted, model_of
 from lifebayes.models.family import Family
 from lifebayes.models.likelihood import chunks
-from lifebayes.models.structured.competing_risks import CompetingRisksModel
-from lifebayes.models.structured.components import MEDIAN, ComponentModel
-from lifebayes.models.structured.composites import FOR_EVER, Composite
-from lifebayes.models.structured.mixture import MixtureModel
-from lifebayes.models.structured.modes import name_components
+from lifebayes.models.modes.competing_risks import CompetingRisksModel
+from lifebayes.models.modes.components import MEDIAN, ComponentModel
+from lifebayes.models.modes.composites import FOR_EVER, Composite
+from lifebayes.models.modes.labels import name_components
+from lifebayes.models.modes.mixture import MixtureModel
 
 type FamilyName = str | type[Family]
 type Families = FamilyName | Sequence[FamilyName] | Mapping[str, FamilyName]

@@ -8,7 +8,7 @@ from lifebayes.errors import LifebayesError, unknown
 from lifebayes.inference.fitting import announced, run
 from lifebayes.inference.results.base import Fit
 from lifebayes.inference.settings import Settings, seed_number
-from lifebayes.models.model import LifeModel
+from lifebayes.models.contract.model import LifeModel
 
 
 class SamplerOptions(TypedDict, total=False):

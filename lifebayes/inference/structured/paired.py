@@ -7,16 +7,16 @@ import numpy as np
 
 from lifebayes._types import Seed
 from lifebayes.errors import LifebayesError, plural
-from lifebayes.inference.comparison.mle import NoMaximumError
+from lifebayes.inference.engines.native.target import Target
 from lifebayes.inference.fitting import announced, run
+from lifebayes.inference.methods.mle import NoMaximumError
 from lifebayes.inference.results.base import Fit
 from lifebayes.inference.results.quantities import Values
 from lifebayes.inference.structured.options import SamplerOptions, model_of, settings_for
-from lifebayes.inference.target import Target
-from lifebayes.models.structured.bivariate.family import BivariateFamily
-from lifebayes.models.structured.bivariate.fgm_exponential_beta import FGMExponentialBeta
-from lifebayes.models.structured.bivariate.model import Bivariate, family_name
-from lifebayes.models.structured.bivariate.pairs import SIDES, read_pairs
+from lifebayes.models.bivariate.family import BivariateFamily
+from lifebayes.models.bivariate.fgm_exponential_beta import FGMExponentialBeta
+from lifebayes.models.bivariate.model import Bivariate, family_name
+from lifebayes.models.bivariate.pairs import SIDES, read_pairs
 
 SOURCE = "lb.structured.bivariate"
 # An error in the log-likelihood that varies by this much moves an estimate by as many sd.

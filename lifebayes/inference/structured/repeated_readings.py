@@ -14,12 +14,12 @@ from lifebayes.inference.results import intervals
 from lifebayes.inference.results.base import Fit
 from lifebayes.inference.results.posterior import PosteriorFit
 from lifebayes.inference.structured.options import SamplerOptions, fitted, model_of
+from lifebayes.models.degradation.model import Degradation
+from lifebayes.models.degradation.paths import Lines, Path, pseudo_lives
 from lifebayes.models.families import get_family
 from lifebayes.models.family import Family
-from lifebayes.models.structured.degradation import Degradation
-from lifebayes.models.structured.joint import Joint
-from lifebayes.models.structured.paths import Lines, Path, pseudo_lives
-from lifebayes.models.structured.readings import Readings, chosen_columns
+from lifebayes.models.joint.model import Joint
+from lifebayes.models.readings.table import Readings, chosen_columns
 
 type Source = pd.DataFrame | Mapping[str, Any] | str | PathLike[str]
 

@@ -16,15 +16,12 @@ from lifebayes.censoring.schemes import (
 from lifebayes.errors import unknown
 from lifebayes.inference.results.quantities import Quantity, Values, as_figure
 from lifebayes.inference.study.estimators import Estimator
+from lifebayes.models.contract.samples import FamilyModel
 from lifebayes.models.family import Family
-from lifebayes.models.family_model import FamilyModel, SingleSample
-from lifebayes.models.interference import probability_below
-from lifebayes.models.two_samples import (
-    TwoSamples,
-    family_pair,
-    priors_by_variable,
-    variable_names,
-)
+from lifebayes.models.priors.defaults import priors_by_variable
+from lifebayes.models.single.model import SingleSample
+from lifebayes.models.two_samples.interference import probability_below
+from lifebayes.models.two_samples.model import TwoSamples, family_pair, variable_names
 
 type Test = tuple[LifeData, ...]
 

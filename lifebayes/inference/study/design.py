@@ -22,13 +22,10 @@ from lifebayes.inference.results.quantities import Quantity
 from lifebayes.inference.study.cell import Cell, Job
 from lifebayes.inference.study.estimators import Estimator
 from lifebayes.inference.study.identity import identity
+from lifebayes.models.contract.samples import FamilyModel
 from lifebayes.models.families import get_family
 from lifebayes.models.family import Family
-from lifebayes.models.family_model import FamilyModel
-from lifebayes.models.two_samples import (
-    family_pair,
-    shared_names,
-)
+from lifebayes.models.two_samples.model import family_pair, shared_names
 
 
 def build_cells(

@@ -13,8 +13,8 @@ from lifebayes.inference.losses import as_loss
 from lifebayes.inference.results import intervals
 from lifebayes.inference.settings import whole
 from lifebayes.inference.study.identity import identity
-from lifebayes.models.family_model import FamilyModel
-from lifebayes.models.two_samples import TwoSamples
+from lifebayes.models.contract.samples import FamilyModel
+from lifebayes.models.two_samples.model import TwoSamples
 
 DRAWS, RESAMPLES = 4000, 250
 BOOTSTRAPS = {"bootstrap-p": "percentile", "bootstrap-t": "studentised"}

@@ -17,7 +17,7 @@ from lifebayes.inference.study.checkpoint import Block, Checkpoint
 from lifebayes.inference.study.design import build_cells, design_record
 from lifebayes.inference.study.files import read_design
 from lifebayes.inference.study.outcome import Outcome
-from lifebayes.inference.study.workers import results
+from lifebayes.inference.workers import results
 
 _DEFAULTS: dict[str, Any] = {
     **dict.fromkeys(["schemes", "priors", "figures", "family", "shared", "seed"]),

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -61,3 +62,21 @@ def resolve_priors(
         name: as_prior(given[name], name, parameter) if name in given else defaults[name]
         for name, parameter in parameters.items()
     }
+
+
+def priors_by_variable(priors: Any, names: list[dict[str, str]]) -> Any:
+    """`priors` with one on ``shape`` given to whichever of ``shape_x``, ``shape_y`` has none."""
+    if not isinstance(priors, Mapping):
+        return priors
+    spread = {}
+    for side, own in zip("xy", names, strict=True):
+        for name, variable in own.items():
+            if variable == name and f"{name}_{side}" in priors:
+                raise LifebayesError(
+                    f"The samples share {name}, so there is no {name}_{side}. Give {name} one "
+                    "prior, or share nothing (shared=[], or --shared none)."
+                )
+            if name in priors:
+                spread[variable] = priors[name]
+    plain = {*names[0], *names[1]}
+    return spread | {name: prior for name, prior in priors.items() if name not in plain}

@@ -46,7 +46,7 @@ def _convert(given: object, parameter: Parameter) -> Prior:
             raise LifebayesError("the PreliZ distribution has no parameter values.")
         given = _preliz_to_pymc(given)
     if xp.is_tensor(given):
-        from lifebayes.models.priors.pymc_priors import from_pymc
+        from lifebayes.models.pymc.priors import from_pymc
 
         return from_pymc(given)
     raise LifebayesError(

@@ -132,7 +132,7 @@ class Prior:
 
     def to_pymc(self, name: str, **options: Any) -> Any:
         """The prior as a variable of the open model; the value itself if it is known."""
-        from lifebayes.models.priors.pymc_priors import to_variable
+        from lifebayes.models.pymc.priors import to_variable
 
         return self.centre if self.is_fixed else to_variable(self, name, **options)
 

@@ -14,10 +14,10 @@ from lifebayes._types import Array
 from lifebayes.censoring.data import LifeData
 from lifebayes.errors import LifebayesError, plural
 from lifebayes.inference.results.base import Fit
+from lifebayes.models.covariates.model import CovariateModel
 from lifebayes.models.families.exponential import Exponential
 from lifebayes.models.likelihood import CHUNK
-from lifebayes.models.structured.covariate_model import CovariateModel
-from lifebayes.models.structured.mixture import MixtureModel
+from lifebayes.models.modes.mixture import MixtureModel
 from lifebayes.report.plots import _canvas as canvas
 from lifebayes.report.plots._canvas import Panel, literal
 from lifebayes.report.plots._lives import Life, lives_of, time_label

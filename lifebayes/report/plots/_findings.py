@@ -17,10 +17,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from lifebayes.inference.choice.result import ModelChoice
+    from lifebayes.inference.checks.choice.result import ModelChoice
+    from lifebayes.inference.checks.predictive import Curves, PredictiveCheck
+    from lifebayes.inference.checks.sensitivity.result import Sensitivity
     from lifebayes.inference.comparison.methods import MethodComparison
-    from lifebayes.inference.predictive import Curves, PredictiveCheck
-    from lifebayes.inference.sensitivity.result import Sensitivity
 
 _REPLICATES_DRAWN = 25
 _MOST_NAMED = 25

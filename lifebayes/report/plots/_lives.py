@@ -17,20 +17,20 @@ from lifebayes.inference.results import intervals
 from lifebayes.inference.results.base import Fit
 from lifebayes.inference.results.posterior import PosteriorFit
 from lifebayes.inference.results.quantities import Link
+from lifebayes.models.accelerated.model import PartiallyAccelerated, _is_stressed
+from lifebayes.models.bivariate.fgm_exponential_beta import FGMExponentialBeta
+from lifebayes.models.bivariate.model import Bivariate
+from lifebayes.models.contract.model import LifeModel
+from lifebayes.models.covariates.columns import label_of
+from lifebayes.models.covariates.model import CovariateModel
+from lifebayes.models.degradation.model import Degradation
 from lifebayes.models.family import Family
+from lifebayes.models.joint.model import Joint
 from lifebayes.models.likelihood import chunks
-from lifebayes.models.model import LifeModel
-from lifebayes.models.structured.bivariate.fgm_exponential_beta import FGMExponentialBeta
-from lifebayes.models.structured.bivariate.model import Bivariate
-from lifebayes.models.structured.columns import label_of
-from lifebayes.models.structured.competing_risks import CompetingRisksModel
-from lifebayes.models.structured.covariate_model import CovariateModel
-from lifebayes.models.structured.degradation import Degradation
-from lifebayes.models.structured.joint import Joint
-from lifebayes.models.structured.modes import UNKNOWN
-from lifebayes.models.structured.partially_accelerated import PartiallyAccelerated, _is_stressed
-from lifebayes.models.structured.regression import GroupedRegression
-from lifebayes.models.two_samples import TwoSamples
+from lifebayes.models.modes.competing_risks import CompetingRisksModel
+from lifebayes.models.modes.labels import UNKNOWN
+from lifebayes.models.regression.model import GroupedRegression
+from lifebayes.models.two_samples.model import TwoSamples
 from lifebayes.report.plots._canvas import COLOURS, with_unit
 from lifebayes.report.plots._observed import Observed
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from lifebayes.errors import plural
 from lifebayes.inference.results.base import Fit
-from lifebayes.models.two_samples import TwoSamples
+from lifebayes.models.two_samples.model import TwoSamples
 from lifebayes.report.plots import _canvas as canvas
 from lifebayes.report.plots._agreement import pp_panel, qq_panel
 from lifebayes.report.plots._curves import curve_panel

@@ -11,14 +11,14 @@ import numpy as np
 
 from lifebayes._types import Array
 from lifebayes.errors import LifebayesError, plural, unknown
-from lifebayes.inference.diagnostics import has_chains
+from lifebayes.inference.checks.diagnostics import has_chains
 from lifebayes.inference.results import intervals
 from lifebayes.inference.results.base import Fit
 from lifebayes.inference.results.posterior import PosteriorFit
-from lifebayes.models.family_model import b_life_probability
+from lifebayes.models.bivariate.model import Bivariate
+from lifebayes.models.parameter import b_life_probability
 from lifebayes.models.priors import Prior
-from lifebayes.models.structured.bivariate.model import Bivariate
-from lifebayes.models.two_samples import TwoSamples
+from lifebayes.models.two_samples.model import TwoSamples
 from lifebayes.report.plots import _canvas as canvas
 from lifebayes.report.plots._canvas import Panel, literal
 from lifebayes.report.plots._lives import checked_fit

@@ -13,9 +13,9 @@ from lifebayes.inference.results import intervals
 from lifebayes.inference.results.base import Fit
 from lifebayes.inference.settings import probability
 from lifebayes.inference.structured import contours
-from lifebayes.models.structured.bivariate.model import Bivariate
-from lifebayes.models.structured.degradation import Degradation
-from lifebayes.models.structured.reading_model import ReadingModel
+from lifebayes.models.bivariate.model import Bivariate
+from lifebayes.models.degradation.model import Degradation
+from lifebayes.models.readings.model import ReadingModel
 from lifebayes.report.plots import _canvas as canvas
 from lifebayes.report.plots._canvas import Panel
 from lifebayes.report.plots._curves import draw_band

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from lifebayes._types import Array, Draws
-from lifebayes.inference.comparison.mle import without_priors
-from lifebayes.inference.optimize import Mode, find_modes, holding, maximize
+from lifebayes.inference.engines.native.target import Target
+from lifebayes.inference.methods.mle import without_priors
+from lifebayes.inference.methods.optimize import Mode, find_modes, holding, maximize
 from lifebayes.inference.results.base import Fit
-from lifebayes.inference.target import Target
-from lifebayes.models.family_model import FamilyModel
+from lifebayes.models.contract.samples import FamilyModel
 
 # Rows × grid points that one pass may cost. Much data make a surface smooth, so that a spline
 # through a coarse grid serves.

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import lifebayes as lb
-from lifebayes.inference.choice.bootstrap import p_values
+from lifebayes.inference.checks.choice.bootstrap import p_values
 
 TRUTH = lb.Weibull(shape=1.5, scale=10)
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import lifebayes as lb
-from lifebayes.inference.choice.ranking import stacking_weights
+from lifebayes.inference.checks.choice.ranking import stacking_weights
 
 RIVALS = ["gie", "inverse-weibull", "burr-xii", "generalized-exponential", "exponentiated-rayleigh"]
 QUICK = {"replicates": 0, "seed": 1, "draws": 250}

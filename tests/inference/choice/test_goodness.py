@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate, stats
 
 import lifebayes as lb
-from lifebayes.inference.choice import goodness
+from lifebayes.inference.checks.choice import goodness
 
 DIST, PEER = lb.Weibull(shape=1.5, scale=10), stats.weibull_min(1.5, scale=10)
 

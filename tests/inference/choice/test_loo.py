@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import lifebayes as lb
-from lifebayes.inference.choice import loo
+from lifebayes.inference.checks.choice import loo
 
 TEN = lb.LifeData.from_events([1, 2, 3, 4], [1, 1, 1, 0], count=[1, 1, 1, 7])
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import integrate, optimize, special, stats
 
 import lifebayes as lb
-from lifebayes.censoring import LeftTypeII, TypeII
+from lifebayes.censoring.schemes.type_ii import LeftTypeII, TypeII
 from lifebayes.inference.comparison.ilr import fitted_statistics, null_statistics, statistics
 
 WEIBULL = lb.Weibull(shape=2, scale=10)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import lifebayes as lb
-from lifebayes.inference.sensitivity.requirement import Requirement
+from lifebayes.inference.checks.sensitivity.requirement import Requirement
 
 VALUES = {"b10": np.array([700.0, 800.0, 900.0]), "R(1e3)": np.array([0.95, 0.9, 0.5])}
 

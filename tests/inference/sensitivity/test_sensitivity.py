@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import lifebayes as lb
-from lifebayes.inference.sensitivity.alternatives import to_power
+from lifebayes.inference.checks.sensitivity.alternatives import to_power
 from lifebayes.models.priors import as_prior
 
 

@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 import lifebayes as lb
-from lifebayes.inference.target import Target
-from lifebayes.models.structured.bivariate.model import Bivariate
+from lifebayes.inference.engines.native.target import Target
+from lifebayes.models.bivariate.model import Bivariate
 
 bivariate, simulate = lb.structured.bivariate, lb.structured.simulate_bivariate
 joint = lb.structured.joint_distribution
@@ -131,7 +131,7 @@ def test_fgm_mle_has_the_sign_of_the_true_gamma():
 def test_the_compiled_numpy_and_pymc_densities_agree(dist, pairs):
     import pymc as pm
 
-    from lifebayes.models.priors.pymc_priors import INTERPRET
+    from lifebayes.models.pymc.priors import INTERPRET
 
     spec = Bivariate(data=pairs[0], data_y=pairs[1], family=dist.name, priors={})
     target, values = Target(spec), {k: np.array([v]) for k, v in dist.values.items()}

@@ -11,9 +11,9 @@ import pytest
 from matplotlib import pyplot
 
 import lifebayes as lb
-from lifebayes.inference.target import Target
-from lifebayes.models.priors.pymc_priors import INTERPRET
-from lifebayes.models.structured.pymc_variables import pymc_name
+from lifebayes.inference.engines.native.target import Target
+from lifebayes.models.pymc.priors import INTERPRET
+from lifebayes.models.pymc.variables import pymc_name
 
 S = lb.structured
 # Markup for HTML, a spreadsheet, Matplotlib and NetCDF.

@@ -6,9 +6,9 @@ import pytest
 from scipy import integrate, optimize, stats
 
 import lifebayes as lb
-from lifebayes.inference.target import Target
-from lifebayes.models.structured.competing_risks import CompetingRisksModel
-from lifebayes.models.structured.mixture import MixtureModel
+from lifebayes.inference.engines.native.target import Target
+from lifebayes.models.modes.competing_risks import CompetingRisksModel
+from lifebayes.models.modes.mixture import MixtureModel
 
 S = lb.structured
 INF = np.inf

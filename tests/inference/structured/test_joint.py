@@ -9,7 +9,7 @@ import lifebayes as lb
 from lifebayes.inference.fitting import run
 from lifebayes.inference.structured import repeated_readings
 from lifebayes.inference.structured.options import settings_for
-from lifebayes.models.structured.integrals import log_frailty_survival
+from lifebayes.models.readings.integrals import log_frailty_survival
 
 S = lb.structured
 LIFE = lb.Weibull(shape=1.5, scale=15)

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import lifebayes as lb
-from lifebayes.inference.target import Target
+from lifebayes.inference.engines.native.target import Target
 
 S = lb.structured
 JOINT_LIFE = lb.Weibull(shape=1.5, scale=15)
@@ -93,7 +93,7 @@ def test_the_pymc_model_has_the_density_that_was_sampled(fit):
     import pymc as pm
     from pymc.model.transform.conditioning import remove_value_transforms
 
-    from lifebayes.models.priors.pymc_priors import INTERPRET
+    from lifebayes.models.pymc.priors import INTERPRET
 
     assert isinstance(fit.model, pm.Model)
     model, draws, target = (

@@ -8,8 +8,8 @@ from scipy import integrate, special, stats
 
 import lifebayes as lb
 from lifebayes.models import symbolic, xp
-from lifebayes.models.structured.bivariate.beta_integrals import log_beta_between
-from lifebayes.models.structured.bivariate.pairs import Event
+from lifebayes.models.bivariate.beta_integrals import log_beta_between
+from lifebayes.models.bivariate.pairs import Event
 
 Rayleigh, FGM = lb.structured.BivariateRayleighGeometric, lb.structured.FGMExponentialBeta
 RAYLEIGH, BETA = Rayleigh(1.5, 0.7, 0.3), FGM(0.9, 3, 4, 5, 6)

@@ -7,8 +7,8 @@ import pytest
 from scipy import integrate, stats
 
 import lifebayes as lb
-from lifebayes.models.structured.composites import CompetingRisks, Mixture
-from lifebayes.models.structured.effects import with_effect
+from lifebayes.models.covariates.effects import with_effect
+from lifebayes.models.modes.composites import CompetingRisks, Mixture
 
 T = np.array([1e-4, 0.3, 2.0, 9.0, 40.0])
 PARTS = [lb.Weibull(shape=0.7, scale=20), lb.LogNormal(mu=1.5, sigma=0.4)]

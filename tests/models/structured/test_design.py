@@ -7,7 +7,7 @@ import pytest
 from scipy import constants
 
 import lifebayes as lb
-from lifebayes.models.structured.design import Design
+from lifebayes.models.covariates.design import Design
 
 N = 30
 RNG = np.random.default_rng(0)

@@ -1,0 +1,1 @@
+"""Diagnostics, predictive checks, prior sensitivity, model choice and calibration."""

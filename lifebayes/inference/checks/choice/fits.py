@@ -1,0 +1,163 @@
+"""`lb.compare_fits`: any models of the same data, side by side."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from lifebayes._types import Array
+from lifebayes.errors import LifebayesError
+from lifebayes.inference.checks.choice import ranking
+from lifebayes.inference.checks.choice.result import ModelChoice
+from lifebayes.inference.checks.finding import samples
+from lifebayes.inference.results import display
+from lifebayes.inference.results.base import Fit
+from lifebayes.inference.results.posterior import PosteriorFit
+from lifebayes.models.contract.model import LifeModel
+from lifebayes.models.modes.components import ComponentModel
+from lifebayes.models.modes.labels import UNKNOWN
+
+
+def compare_fits(fits: Mapping[str, Fit]) -> ModelChoice:
+    """Compare fits of the same data by leave-one-out cross-validation, stacking and DIC.
+
+    The score is elpd = Σ log p(unit | the other units), by Pareto-smoothed importance sampling as
+    in ``az.loo``. A row that stands for seven units counts seven times, and one of them is left
+    out. In a model with latent variables the score is conditional on them, as its log-likelihood
+    is. The models must describe the same observations: one that also explains the failure mode
+    cannot be compared with one that explains only the time.
+
+    Parameters
+    ----------
+    fits : dict of str to Fit
+        Two or more, by any method that gives draws.
+
+    Returns
+    -------
+    ModelChoice
+
+    Examples
+    --------
+    >>> import lifebayes as lb
+    >>> data = lb.datasets.load("repair-times")
+    >>> free = lb.fit(data, "weibull", method="exact", seed=1)
+    >>> wear_out = lb.fit(data, "weibull", priors={"shape": 2}, method="exact", seed=1)
+    >>> lb.compare_fits({"free": free, "wear-out": wear_out}).best
+    'free'
+    """
+    if not (
+        isinstance(fits, Mapping)
+        and len(fits) > 1
+        and all(isinstance(f, Fit) for f in fits.values())
+    ):
+        raise LifebayesError(
+            "Give two or more fits by name, as in lb.compare_fits({'full': a, 'reduced': b})."
+        )
+    posteriors = {}
+    for name, fit in fits.items():
+        if not isinstance(fit, PosteriorFit):
+            raise fit._needs_draws(f"Comparing {name!r}")
+        posteriors[str(name)] = fit
+    specs = {name: fit._spec for name, fit in posteriors.items()}
+    _check_comparable(specs)
+    table, doubts = ranking.rank(posteriors, *_common_rows(specs))
+    doubts = {name: [*posteriors[name].warnings, *doubts[name]] for name in table.index}
+    table["note"] = [" ".join(sentences) for sentences in doubts.values()]
+    return ModelChoice(
+        table=display.Table(table.rename_axis("model")),
+        fits={name: posteriors[name] for name in table.index},
+        verdict=ranking.verdict(table),
+        notes=ranking.as_notes(doubts),
+        _heading=[
+            f"Comparison of {len(fits)} fits",
+            f"Data: {specs[table.index[0]].describe()[0]}",
+        ],
+    )
+
+
+def _same_units(a: LifeModel, b: LifeModel) -> bool:
+    first, second = samples(a).values(), samples(b).values()
+    return (
+        a.one_life_per_row == b.one_life_per_row
+        and (a.one_life_per_row or np.array_equal(a.row_counts, b.row_counts))
+        and getattr(a, "readings", None) == getattr(b, "readings", None)
+        and len(first) == len(second)
+        and all(
+            x.merged().to_frame().equals(y.merged().to_frame())
+            for x, y in zip(first, second, strict=True)
+        )
+    )
+
+
+def _scored_modes(spec: LifeModel) -> Counter[tuple[float, float, str]]:
+    """How many units have a known mode that the likelihood explains, by life and mode."""
+    found: Counter[tuple[float, float, str]] = Counter()
+    if isinstance(spec, ComponentModel):
+        data = spec.data
+        for row in np.flatnonzero(spec.codes != UNKNOWN):
+            found[data.lower[row], data.upper[row], spec.labels[spec.codes[row]]] += data.count[row]
+    return found
+
+
+def _is_discrete(spec: LifeModel) -> bool:
+    families = getattr(spec, "families", None) or [getattr(spec, "family", None)]
+    return any(getattr(family, "discrete", False) for family in families)
+
+
+def _check_comparable(specs: Mapping[str, LifeModel]) -> None:
+    (first, reference), *others = specs.items()
+    for name, spec in others:
+        if not _same_units(reference, spec):
+            raise LifebayesError(
+                f"{first!r} and {name!r} are fits of different observations, so their scores "
+                "cannot be compared. Fit every model to the same units, in the same time unit."
+            )
+        if _scored_modes(spec) != _scored_modes(reference):
+            raise LifebayesError(
+                f"{first!r} and {name!r} do not explain the same failure modes. A model that also "
+                "predicts each unit's mode scores lower for that alone. Give both the same mode= "
+                "column, or neither."
+            )
+        if _is_discrete(spec) != _is_discrete(reference):
+            raise mixed_kinds(*((name, first) if _is_discrete(spec) else (first, name)))
+
+
+def mixed_kinds(discrete: str, continuous: str) -> LifebayesError:
+    """The refusal to set probabilities against densities."""
+    return LifebayesError(
+        f"{discrete} is discrete and {continuous} is continuous. One gives probabilities and the "
+        "other densities, so their scores cannot be compared. Compare each kind on its own."
+    )
+
+
+def _common_rows(
+    specs: Mapping[str, LifeModel],
+) -> tuple[dict[str, NDArray[np.intp]] | None, Array | None]:
+    """For the rows of the most finely divided model: each model's own row, and the counts.
+
+    A model without covariates merges equal lives that a regression keeps apart.
+    """
+    finest = max(specs.values(), key=lambda spec: (spec.rows.n_rows, spec.rows.to_frame().shape[1]))
+    if not finest.one_life_per_row:
+        return None, None
+    common, rows = finest.rows.to_frame(), {}
+    for name, spec in specs.items():
+        own = spec.rows.to_frame()
+        if own.equals(common.filter(own.columns)):
+            rows[name] = np.arange(len(common))
+            continue
+        keys = [column for column in own if column != "count" and column in common]
+        distinct = own.drop(columns="count").drop_duplicates()
+        index = pd.MultiIndex.from_frame(distinct[keys])
+        found = (
+            index.get_indexer(pd.MultiIndex.from_frame(common[keys])) if index.is_unique else None
+        )
+        if found is None or (found < 0).any():
+            raise LifebayesError(
+                f"The units of {name!r} cannot be matched with those of the other fits. Fit every "
+                "model to the same LifeData."
+            )
+        rows[name] = distinct.index.to_numpy()[found]
+    return rows, finest.row_counts

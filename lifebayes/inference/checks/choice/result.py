@@ -1,0 +1,69 @@
+"""The result of `lb.compare_families` and `lb.compare_fits`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from lifebayes.inference.checks.finding import Finding, rounded
+from lifebayes.inference.results.base import Fit, report_layer
+
+_PRINTED = {
+    **dict.fromkeys(("elpd", "elpd_diff", "diff_se", "weight", "p_loo", "aic", "bic", "dic"), 2),
+    **dict.fromkeys(("ks_p", "ad_p", "chi2_p"), 3),
+}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class ModelChoice(Finding):
+    """Models of the same data, best first.
+
+    Attributes
+    ----------
+    table : DataFrame
+        ``elpd`` is the log predictive density of each unit when it is left out, summed over the
+        units, and ``elpd_diff`` its distance from the best; each has a standard error
+        (``elpd_se``, ``diff_se``). Then come the stacking ``weight``, the effective number of
+        parameters ``p_loo``, the largest ``pareto_k``, the number of rows that needed ``refits``,
+        ``dic`` and its ``p_dic``. Families also have the maximised ``loglik``, ``n_parameters``,
+        ``aic``, ``bic``, and the statistics ``ks``, ``ad`` and ``chi2`` with their p-values
+        (``ks_p`` ...). ``note`` says why a figure is missing or doubtful.
+    fits : dict of str to Fit
+        The posterior of each model, in the same order.
+    best : str
+        The name of the model with the highest elpd.
+    verdict : str
+        Which models the data can tell apart.
+    """
+
+    fits: dict[str, Fit]
+
+    @property
+    def best(self) -> str:
+        """The name of the model with the highest elpd."""
+        return str(self.table.index[0])
+
+    def _shown(self) -> tuple[pd.DataFrame, list[str]]:
+        families = "aic" in self.table
+        table = self.table.filter(list(_PRINTED)).dropna(axis=1, how="all")
+        legend = (
+            "elpd is the leave-one-out score (higher is better) and weight the stacking weight."
+        )
+        if "ks_p" in table:
+            legend += " A small p-value (KS, Anderson-Darling, chi-square) means a poor fit."
+        if families:
+            table = table.drop(columns="p_loo", errors="ignore")
+        return rounded(table, _PRINTED), [f"{legend} .table has more columns."]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as plain values that JSON can hold. The table is a list of rows."""
+        first = self.fits[self.best]
+        return {
+            "best": self.best,
+            "n_units": int(first._spec.row_counts.sum()),
+            "seed": first.seed,
+        } | super().to_dict()
+
+    def plot(self) -> Any:
+        """Each model's distance from the best, with its error."""
+        return report_layer("plots").model_choice(self)

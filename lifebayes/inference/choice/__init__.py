@@ -1,7 +1,0 @@
-"""Choosing among families, or among any fits of the same data."""
-
-from lifebayes.inference.choice.families import compare_families
-from lifebayes.inference.choice.fits import compare_fits
-from lifebayes.inference.choice.result import ModelChoice
-
-__all__ = ["ModelChoice", "compare_families", "compare_fits"]

@@ -1,0 +1,83 @@
+"""Censored pairs from a bivariate distribution."""
+
+from typing import Any
+
+import numpy as np
+
+from lifebayes._types import Array, Seed
+from lifebayes.censoring.data import LifeData
+from lifebayes.censoring.replay import replay
+from lifebayes.censoring.schemes._checks import whole
+from lifebayes.errors import LifebayesError
+from lifebayes.models.bivariate.family import BivariateFamily
+from lifebayes.models.bivariate.pairs import Pair
+from lifebayes.models.covariates.simulate import Censoring, censor
+from lifebayes.models.family import Family
+from lifebayes.models.parameter import Parameter
+
+
+def simulate_bivariate(
+    dist: BivariateFamily,
+    n: int,
+    *,
+    censoring: Censoring | tuple[Censoring, Censoring] = None,
+    seed: Seed = None,
+) -> Pair:
+    """Simulate the two lives of `n` units, as `bivariate` takes them.
+
+    Parameters
+    ----------
+    dist : BivariateRayleighGeometric or FGMExponentialBeta
+    n : int
+    censoring : float, array_like, Family, or a tuple of two of these, optional
+        When the test stops, when each unit is taken off it, or the distribution of such times.
+        Both lives of a unit stop at the same time, unless a tuple gives each its own censoring.
+    seed : int, optional
+
+    Returns
+    -------
+    (LifeData, LifeData)
+        Row i of each is unit i.
+
+    Examples
+    --------
+    >>> import lifebayes as lb
+    >>> dist = lb.structured.BivariateRayleighGeometric(rate_x=2, rate_y=2, p=0.25)
+    >>> x, y = lb.structured.simulate_bivariate(dist, 50, censoring=(0.5, None), seed=1)
+    >>> float(x.lower.max()), y.n_failures
+    (0.5, 50)
+    """
+    if not isinstance(dist, BivariateFamily):
+        raise LifebayesError(
+            "Expected a distribution of two lives, such as "
+            f"lb.structured.BivariateRayleighGeometric(rate_x=1, rate_y=2, p=0.5), not {dist!r}."
+        )
+    if dist.batch_shape:
+        raise LifebayesError(f"Give each parameter of {dist!r} one value.")
+    rng = np.random.default_rng(seed)
+    x, y = dist.sample(whole(n, "n"), rng)
+    if isinstance(censoring, Family):
+        censoring = np.maximum(censoring.sample(n, rng), 0.0)
+    each: Any = censoring if isinstance(censoring, tuple) else (censoring, censoring)
+    if len(each) != 2:
+        raise LifebayesError(f"A tuple of censoring is (for x, for y), but this has {len(each)}.")
+    return censor(x, None, each[0], rng), censor(y, None, each[1], rng)
+
+
+class _Settled(Family):
+    """A life that is already drawn, so that a replay only censors it."""
+
+    life = Parameter(time_power=1)
+
+    def _logsf(self, t: Any) -> Any:
+        return np.where(t < self.life, 0.0, -1000.0)
+
+    def _invlogsf(self, logsf: Any) -> Any:
+        return self.life + np.zeros_like(logsf)
+
+
+def censored_like(data: LifeData, lives: Array, rng: np.random.Generator) -> list[LifeData]:
+    """`lives`, of shape (replicates, units), under the censoring that `data` show, in order."""
+    unit = np.repeat(np.arange(data.n_rows), data.count)
+    single = LifeData.from_intervals(data.lower[unit], data.upper[unit], unit=data.unit)
+    return replay(single, _Settled._unchecked(life=lives), seed=rng, replicates=len(lives))

@@ -1,0 +1,1 @@
+"""What the models with a formula share: designs, effects and simulation."""

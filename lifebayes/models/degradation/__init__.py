@@ -1,0 +1,1 @@
+"""Lives from degradation paths."""

@@ -1,0 +1,302 @@
+"""The joint model of a dynamic series of readings and a life."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from lifebayes._types import Array, Draws, Seed
+from lifebayes.censoring.data import LifeData
+from lifebayes.errors import LifebayesError, plural, unknown
+from lifebayes.models import xp
+from lifebayes.models.contract.samples import LikelihoodTerm
+from lifebayes.models.covariates.design import Design
+from lifebayes.models.covariates.model import COEFFICIENT
+from lifebayes.models.families.lognormal import LogNormal
+from lifebayes.models.family import Family
+from lifebayes.models.joint.data import LaterDesign, hazard_steps, in_equation, unit_lives
+from lifebayes.models.joint.process import VARIABLES, run_forwards
+from lifebayes.models.parameter import Parameter
+from lifebayes.models.priors import Prior
+from lifebayes.models.readings.integrals import log_frailty_survival
+from lifebayes.models.readings.model import (
+    LOG_2PI,
+    ReadingModel,
+    check_family,
+    location_unit,
+    traced_term,
+)
+from lifebayes.models.readings.table import Readings, chosen_columns, formula_columns
+
+LINKS = {"current": "the latest reading at each time", "last": "each unit's last reading"}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Joint(ReadingModel):
+    """Readings that follow their own past and a unit's effect b, and a hazard that follows both.
+
+    The inherited `formula` is the hazard's. Given the readings b is normal, so what is left of
+    its integral is a survival function with a lognormal frailty.
+    """
+
+    kind = "joint"
+    form: str = "ph"
+    initial_formula: str
+    level_formula: str
+    link: str
+
+    @classmethod
+    def of(
+        cls, table: pd.DataFrame, roles: dict[str, str], unit: str | None, **fields: Any
+    ) -> Self:
+        """The model of a user's table; `roles` names its id, time, value, life and failed."""
+        names = formula_columns(
+            *(fields[k] for k in ("level_formula", "initial_formula", "formula"))
+        )
+        id, time, value, life, failed = roles.values()
+        if outcomes := [name for name in names if name in (value, life, failed)]:
+            raise LifebayesError(
+                f"{outcomes[0]!r} is what the model explains, so it cannot be in a formula too."
+            )
+        readings = Readings(chosen_columns(table, roles, names), id, time, value)
+        data = unit_lives(readings, life, failed, formula_columns(fields["formula"]), unit)
+        return cls(data=data, table=readings.table, roles=(id, time, value), **fields)
+
+    def __post_init__(self) -> None:
+        check_family(self.family)
+        if not isinstance(self.link, str) or self.link not in LINKS:
+            raise unknown("link", self.link, LINKS)
+        super().__post_init__()
+        dynamics = ("lag", "loading", "noise_sd", "effect_sd")
+        if self.readings.count.max() < 3 and all(self.priors[k].is_default for k in dynamics):
+            raise LifebayesError(
+                "No unit has three readings, so lag, loading, noise_sd and effect_sd cannot be "
+                "told apart. Give one of them a value or a prior, as in priors={'lag': 0}."
+            )
+
+    @property
+    def title(self) -> str:
+        return f"{self.family._label()} joint model"
+
+    @cached_property
+    def design(self) -> Design:
+        data = self.data
+        with in_equation(self.readings, range(data.n_rows), "the hazard", "hazard_formula"):
+            return Design(self.formula, data.covariates, data.count, for_hazard=True)
+
+    @cached_property
+    def _later(self) -> LaterDesign:
+        return LaterDesign(self.level_formula, self.readings)
+
+    @cached_property
+    def _designs(self) -> dict[str, Design]:
+        """The designs of the readings, by the prefix of their coefficients."""
+        later, readings, units = self._later.design, self.readings, self.data.count
+        with in_equation(readings, range(units.size), "the first readings", "initial_formula"):
+            frame = readings.table.iloc[readings.first].reset_index(drop=True)
+            return {"initial": Design(self.initial_formula, frame, units), "level": later}
+
+    def _names(self, equation: str) -> list[str]:
+        return [f"{equation}:{name}" for name in self._designs[equation].names]
+
+    @cached_property
+    def column_names(self) -> list[str]:
+        return [f"hazard:{name}" for name in self.design.names]
+
+    @cached_property
+    def own_variables(self) -> Mapping[str, Parameter]:
+        coefficients = dict.fromkeys([*self._names("initial"), *self._names("level")], COEFFICIENT)
+        return {**self.family.parameters, **VARIABLES, **coefficients}
+
+    @cached_property
+    def _units(self) -> dict[str, float]:
+        """The natural size of each variable that is in the units of the readings."""
+        sd = float(self.readings.value.std())
+        units = dict.fromkeys(("initial", "level"), location_unit(self.readings.value.mean(), sd))
+        units |= dict.fromkeys(("noise_sd", "effect_sd"), sd)
+        for equation, design in self._designs.items():
+            if design.names:
+                units |= zip(self._names(equation), (sd / design.own_spread).tolist(), strict=True)
+        return units | {"effect_link": 1 / sd, "value_link": 1 / sd}
+
+    def unit(self, name: str) -> float:
+        return self._units[name] if name in self._units else super().unit(name)
+
+    def default_priors(self) -> Mapping[str, Prior]:
+        mean, sd = float(self.readings.value.mean()), self.unit("noise_sd")
+        laws = {name: ("normal", (0.0, 3 * unit)) for name, unit in self._units.items()} | {
+            "initial": ("normal", (mean, 3 * sd)),
+            "level": ("normal", (mean, 3 * sd)),
+            "value_link": ("normal", (0.0, 5 / sd)),
+            "effect_link": ("normal", (0.0, 10 / sd)),
+            "lag": ("normal", (0.0, 1.0)),
+            "loading": ("normal", (1.0, 3.0)),
+            "noise_sd": ("lognormal", (float(np.log(0.5 * sd)), 1.5)),
+            "effect_sd": ("gamma", (2.0, 3 / sd)),
+        }
+        own = {name: Prior(law, args, is_default=True) for name, (law, args) in laws.items()}
+        return {**super().default_priors(), **own}
+
+    @cached_property
+    def _series(self) -> tuple[dict[str, Array], dict[str, Array]]:
+        """Each unit's means over its later readings, and each reading's departures from them."""
+        readings, later = self.readings, self.readings.later
+        series = {"value": readings.value * later, "lag": np.roll(readings.value, 1) * later}
+        series |= zip(self._names("level"), self._later.at_readings(readings), strict=True)
+        means = {k: readings.total(x) / (readings.count - 1).clip(1) for k, x in series.items()}
+        moving = series if self._later.varies else ("value", "lag")
+        return means, {k: (series[k] - means[k][readings.codes]) * later for k in moving}
+
+    @cached_property
+    def _steps(self) -> tuple[Array, Array, Array]:
+        return hazard_steps(self.readings, self.data.lower, self.link)
+
+    @cached_property
+    def _columns(self) -> dict[str, Array]:
+        """What the likelihood needs of each unit."""
+        readings, (ends, held, final) = self.readings, self._steps
+        return {
+            "n": readings.count - 1.0,
+            "first": readings.value[readings.first],
+            "life": self.data.lower,
+            "failed": self.data.exact.astype(float),
+            "final": final,
+            **self._series[0],
+            **dict(zip(self._names("initial"), self._designs["initial"].centred.T, strict=True)),
+            **dict(zip(self.column_names, self.columns, strict=True)),
+            **{f"end {i}": column for i, column in enumerate(ends)},
+            **{f"change {i}": column - final for i, column in enumerate(held)},
+        }
+
+    def _is_zero(self, name: str) -> bool:
+        return self.priors[name].is_fixed and self.priors[name].centre == 0
+
+    def _within(self, values: Mapping[str, Any], row: Mapping[str, Any]) -> Any:
+        """The log density, less its constant, of a reading's departure from its unit's mean."""
+        residual = row["value"] - sum(values[k] * x for k, x in row.items() if k != "value")
+        return -0.5 * (residual / values["noise_sd"]) ** 2
+
+    def _between(self, values: Mapping[str, Any], unit: Mapping[str, Any], fineness: int) -> Any:
+        """The rest of a unit's log-likelihood."""
+
+        def shift(names: list[str]) -> Any:
+            return sum(values[name] * unit[name] for name in names)
+
+        n, initial, loading = unit["n"], values["initial"], values["loading"]
+        first = unit["first"] - initial - shift(self._names("initial"))
+        later = unit["value"] - values["level"] - shift(self._names("level"))
+        later = later - values["lag"] * (unit["lag"] - initial)
+        noise, spread = values["noise_sd"] ** 2, values["effect_sd"] ** 2
+        total, pull = noise + spread * (n + loading**2), n * later + loading * first
+        effect = spread / total * pull  # the mean of b, given the readings
+        squares = (n * later**2 + first**2 - effect * pull) / noise
+        readings = -0.5 * ((n + 1) * LOG_2PI + n * xp.log(noise) + xp.log(total) + squares)
+
+        baseline, link = self.baseline(values), values["value_link"]
+        logsf = baseline._logsf(unit["life"])
+        exposure, before = 0.0, 0.0
+        for i in range(len(self._steps[0])):
+            reached = -baseline._logsf(unit[f"end {i}"])
+            exposure = exposure + xp.exp(link * unit[f"change {i}"]) * (reached - before)
+            before = reached
+        exposure = xp.log(xp.maximum(-logsf if self._is_zero("value_link") else exposure, 1e-300))
+        risk = shift(self.column_names) + link * (unit["final"] - initial)
+        hazard, failed = baseline._logpdf(unit["life"]) - logsf, unit["failed"]
+        if self._is_zero("effect_link"):
+            return readings + failed * (hazard + risk) - xp.exp(exposure + risk)
+        risk = risk + values["effect_link"] * effect
+        sd = values["effect_link"] * xp.sqrt(spread * noise / total)
+        survival = log_frailty_survival(exposure + risk + failed * sd**2, sd, fineness)
+        return readings + failed * (hazard + risk + 0.5 * sd**2) + survival
+
+    def unit_log_likelihood(self, values: Mapping[str, Any], fineness: int = 1) -> Any:
+        running = self._within(values, self._series[1]).cumsum(axis=-1)
+        within = running[..., self.readings.last] - running[..., self.readings.first]
+        return within + self._between(values, self._columns, fineness)
+
+    def observe(self, values: Mapping[str, Any]) -> None:
+        import pytensor.tensor as pt
+
+        super().observe({k: pt.as_tensor(v, dtype="float64") for k, v in values.items()})
+
+    def terms(self, values: Mapping[str, Any]) -> Iterator[LikelihoodTerm]:
+        yield traced_term(lambda unit: self._between(values, unit, 1), self._columns)
+        # A few rows have the same sums of squares and products as all the readings.
+        departures = self._series[1]
+        root = np.linalg.qr(np.column_stack(list(departures.values())), mode="r")
+        rows = dict(zip(departures, root.T, strict=True))
+        yield traced_term(lambda row: self._within(values, row), rows)
+
+    def distribution(self, draws: Draws, /, **at: Any) -> Family:
+        name, first = self.readings.value_name, self._designs["initial"]
+        known = list(dict.fromkeys([*self.design.covariates, *first.covariates, name]))
+        if odd := [key for key in at if key not in known]:
+            raise unknown("covariate", odd[0], known)
+        held = at.pop(name, None)
+
+        def row(design: Design) -> list[Any]:
+            if at and (missing := [key for key in design.covariates if key not in at]):
+                raise LifebayesError(f"Give a value for {', '.join(missing)} as well.")
+            return list(design.at({k: v for k, v in at.items() if k in design.covariates}))
+
+        if held is None:
+            excess = self.effect(draws, self._names("initial"), row(first))
+        elif isinstance(held, int | float | np.number) and np.isfinite(held):
+            excess = held - draws["initial"]
+        else:
+            raise LifebayesError(f"Give one number for {name}, not {held!r}.")
+        return self.life(draws, row(self.design), draws["value_link"] * excess)
+
+    def replicate(self, draws: Draws, seed: Seed = None) -> list[LifeData]:
+        from lifebayes.censoring.replay import replay
+
+        def shift(names: list[str], columns: Array) -> Array:
+            return np.reshape([draws[name] for name in names], (len(names), size)).T @ columns
+
+        rng, size = np.random.default_rng(seed), len(draws["lag"])
+        plan, table = self.readings.continued(self.data.lower), self.as_table(draws)
+        shifts = plan.padded(shift(self._names("level"), self._later.at_readings(plan)), 0.0)
+        shifts[..., 0] = shift(self._names("initial"), self._designs["initial"].centred.T)
+        risk, visits = (
+            shift(self.column_names, self.design.centred.T),
+            plan.padded(plan.time, np.inf),
+        )
+        lives = run_forwards(self.baseline(table), table, visits, shifts, risk, rng)[1]
+        # `replay` draws from a distribution, so each life is given as one with no spread.
+        points = LogNormal._unchecked(mu=np.log(lives.clip(1e-290, 1e290)), sigma=np.float64(1e-9))
+        return replay(self.data, points, seed=rng, replicates=size)
+
+    def describe(self) -> list[str]:
+        readings, name = self.readings, self.readings.value_name
+        unit = f"; times in {self.data.unit}" if self.data.unit else ""
+        parts = {"effect_link": "the unit's effect", "value_link": LINKS[self.link]}
+        follows = " and ".join(text for k, text in parts.items() if not self._is_zero(k))
+        formulas = {"initial": self.initial_formula, "level": self.level_formula}
+        listed = "; ".join(f"{k}: {f}" for k, f in (formulas | {"hazard": self.formula}).items())
+        return [
+            f"{self.data.describe()}; {plural(readings.time.size, 'reading')} of {name}{unit}",
+            f"Formulas: {listed}. The hazard follows {follows or 'only the covariates'}.",
+            f"Predictions are for a unit with no effect of its own and with {name} held at its "
+            "expected first value; fit.at(...) sets that value and the covariates, which are "
+            "otherwise at their means.",
+        ]
+
+    def details(self) -> dict[str, Any]:
+        formulas = {"initial_formula": self.initial_formula, "hazard_formula": self.formula}
+        return super().details() | {"formula": self.level_formula, **formulas, "link": self.link}
+
+    def cautions(self, draws: Draws) -> list[str]:
+        found, readings = super().cautions(draws), self.readings
+        late = int(np.sum(readings.time[readings.first] > 0))
+        if late and not self._is_zero("value_link"):
+            found.append(
+                f"The first reading is after time 0 for {plural(late, 'unit')}, and stands for the "
+                "time before it too. If units that failed before any reading are missing, the "
+                "early hazard is too low: count time from each unit's first reading."
+            )
+        return found + self.quadrature_cautions(draws, "Give effect_link a tighter prior.")

@@ -1,0 +1,115 @@
+"""What the models of repeated readings share."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lifebayes._types import Array, Draws
+from lifebayes.errors import LifebayesError
+from lifebayes.models.contract.samples import LikelihoodTerm
+from lifebayes.models.family import Family
+from lifebayes.models.likelihood import chunks
+from lifebayes.models.readings.table import Readings
+from lifebayes.models.regression.model import Regression
+from lifebayes.models.symbolic import symbol
+
+LOG_2PI = math.log(2 * math.pi)
+# The quadrature is checked at this many draws. An error that is the same at each would not
+# change the posterior, but would change LOO.
+_CHECKED_DRAWS = 20
+_MOST_ERROR = 0.1
+
+
+def check_family(family: type[Family]) -> None:
+    """Refuse a family whose lives are not all positive numbers."""
+    if family.discrete or family.support != (0, math.inf):
+        raise LifebayesError(
+            f"This model needs a family of continuous lives from 0 to infinity, such as weibull or "
+            f"lognormal, and {family._label()} is not one."
+        )
+
+
+def location_unit(centre: float, spread: float) -> float:
+    """The search unit of a location. A search gives up some hundreds of units away from 0."""
+    return max(abs(spread), abs(centre) / 100)
+
+
+class _Traced(Family):
+    """A term of the compiled likelihood that is already an expression in its columns."""
+
+    expression: Any
+
+    def _term(self) -> Any:
+        return self.expression
+
+
+def traced_term(formula: Any, columns: Mapping[str, Array]) -> LikelihoodTerm:
+    """The sum over rows of ``formula(columns)``, for compiling."""
+    expression = formula({name: symbol(f"t{i}") for i, name in enumerate(columns)})
+    arrays = tuple(np.asarray(column, dtype=float) for column in columns.values())
+    return _Traced._unchecked(expression=expression), "_term", np.ones(arrays[0].size), (), arrays
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ReadingModel(Regression):
+    """A regression for the lives of units that were also read repeatedly.
+
+    `table` has a row for each reading and `roles` names its (id, time, value) columns. `data` has
+    a row for each unit. Each unit's random effects are integrated out, so only scalar variables
+    are sampled, and a column of `log_likelihood` is all that was observed of one unit.
+    """
+
+    one_life_per_row = False
+    table: pd.DataFrame
+    roles: tuple[str, str, str]
+
+    @cached_property
+    def readings(self) -> Readings:
+        """The readings, in the order of the units of `data`."""
+        return Readings(self.table, *self.roles)
+
+    @abstractmethod
+    def unit_log_likelihood(self, values: Mapping[str, Any], fineness: int = 1) -> Any:
+        """Each unit's log-likelihood, on arrays or in PyMC. `fineness` multiplies the nodes."""
+
+    def log_likelihood(self, draws: Draws) -> Array:
+        table = self.as_table(draws)
+        parts = chunks(len(table[next(iter(table))]), 30 * self.readings.time.size)
+        with np.errstate(all="ignore"):
+            return np.vstack(
+                [self.unit_log_likelihood({k: v[p] for k, v in table.items()}) for p in parts]
+            )
+
+    def observe(self, values: Mapping[str, Any]) -> None:
+        import pymc as pm
+
+        pm.Potential("life", self.unit_log_likelihood(values))
+
+    def details(self) -> dict[str, Any]:
+        return super().details() | {"n_readings": int(self.readings.time.size)}
+
+    def quadrature_cautions(self, draws: Draws, advice: str) -> list[str]:
+        """A sentence if a much finer rule gives another likelihood at some of the draws."""
+        size = len(next(iter(draws.values())))
+        picked = np.linspace(0, size - 1, _CHECKED_DRAWS).astype(int)
+        errors = []
+        for part in chunks(picked.size, 150 * self.readings.time.size):
+            table = self.as_table({name: draws[name][picked[part]] for name in self.variables})
+            with np.errstate(all="ignore"):
+                gaps = self.unit_log_likelihood(table) - self.unit_log_likelihood(table, 5)
+            errors.append(np.abs(np.nan_to_num(gaps).sum(axis=1)))
+        error = float(np.quantile(np.concatenate(errors), 0.9))
+        if error <= _MOST_ERROR:
+            return []
+        return [
+            f"The integral over each unit's random effect is rough here (the log-likelihood is "
+            f"off by up to {error:.2g}), so treat the result as approximate. {advice}"
+        ]

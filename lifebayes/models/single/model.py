@@ -1,0 +1,114 @@
+"""One sample from one family."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal, Self
+
+import numpy as np
+
+from lifebayes._types import Array, Draws
+from lifebayes.censoring.data import LifeData
+from lifebayes.errors import LifebayesError
+from lifebayes.models.contract.samples import FamilyModel
+from lifebayes.models.family import Family
+from lifebayes.models.likelihood import check_support
+from lifebayes.models.parameter import Parameter, b_life_probability
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SingleSample(FamilyModel):
+    """One sample from one family.
+
+    A prior on a B-life, such as ``b10``, makes that quantile a variable in place of the family's
+    scale parameter, which is then derived.
+    """
+
+    kind = "single-sample"
+    family: type[Family]
+
+    def __post_init__(self) -> None:
+        if not self.family.parameters:
+            raise LifebayesError(f"{self.family._label()} declares no parameters.")
+        check_support(self.family, self.data)
+        super().__post_init__()
+
+    @property
+    def title(self) -> str:
+        return self.family._label()
+
+    @property
+    def samples(self) -> dict[str, LifeData]:
+        return {"life": self.data}
+
+    @property
+    def rows(self) -> LifeData:
+        return self.data.merged()
+
+    def _b_lives(self, priors: object) -> list[str]:
+        names = priors if isinstance(priors, Mapping) else ()
+        return [n for n in names if n not in self.family.parameters and b_life_probability(n)]
+
+    @cached_property
+    def _anchor(self) -> tuple[str, str] | None:
+        """The B-life that has a prior and the parameter it stands in for."""
+        lives = self._b_lives(self.priors)
+        if not lives:
+            return None
+        scales = [name for name, p in self.family.parameters.items() if p.follows_time_unit]
+        if len(scales) != 1 or self.family.discrete or "fraction" in self.family.parameters:
+            raise LifebayesError(
+                f"A prior on {lives[0]} needs a continuous family with one scale parameter, in "
+                f"which every unit fails. For {self.title}, put priors on "
+                f"{', '.join(self.family.parameters)}."
+            )
+        if clash := [name for name in (*lives[1:], *scales) if name in self.priors]:
+            raise LifebayesError(
+                f"{lives[0]} and {clash[0]} both set the time scale; give a prior for only one."
+            )
+        return lives[0], scales[0]
+
+    @cached_property
+    def variables(self) -> Mapping[str, Parameter]:
+        if self._anchor is None:
+            return self.family.parameters
+        life, scale = self._anchor
+        others = {name: p for name, p in self.family.parameters.items() if name != scale}
+        return {**others, life: Parameter(time_power=1)}
+
+    def members(self, values: Mapping[str, Any]) -> list[Family]:
+        if self._anchor is None:
+            return [self.family._unchecked(**{name: values[name] for name in self.variables})]
+        life, scale = self._anchor
+        others = {name: values[name] for name in self.variables if name != life}
+        standard = self.family._unchecked(**others, **{scale: np.float64(1.0)})
+        logsf = np.log1p(-(b_life_probability(life) or 0.0))
+        return [standard.rescaled(values[life] / standard._invlogsf(logsf))]
+
+    def floor(self, name: str, values: Mapping[str, Any]) -> Any:
+        bound = self.family.parameters[name].floor
+        assert bound is not None
+        return bound(self.family._unchecked(**values))
+
+    def derived(self, draws: Draws) -> dict[str, Array]:
+        if self._anchor is None:
+            return {}
+        scale = self._anchor[1]
+        return {scale: getattr(self.members(draws)[0], scale)}
+
+    def derived_link(self, name: str) -> Literal["identity", "log", "logit"]:
+        return "log" if self.family.parameters[name].support[0] == 0 else "identity"
+
+    def distribution(self, draws: Draws, /, **at: Any) -> Family:
+        self._no_covariates(at)
+        return self.members(draws)[0]
+
+    def with_priors(self, priors: Mapping[str, Any]) -> Self:
+        """As for any model, but a new prior on the time scale replaces the old one of any name."""
+        scales = {name for name, p in self.family.parameters.items() if p.follows_time_unit}
+        kept = dict(self.priors)
+        if self._b_lives(priors) or (self._anchor and scales & set(priors)):
+            kept = {k: v for k, v in kept.items() if not self.variables[k].follows_time_unit}
+        return replace(self, priors={**kept, **priors})

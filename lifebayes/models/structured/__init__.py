@@ -1,1 +1,0 @@
-"""Models with more structure than one sample from one family. `lb.structured` fits them."""

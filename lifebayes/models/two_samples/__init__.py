@@ -1,0 +1,1 @@
+"""A sample of stresses and a sample of strengths."""

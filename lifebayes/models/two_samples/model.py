@@ -1,0 +1,243 @@
+"""A sample of stresses X and a sample of strengths Y, with R = P(X < Y)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from typing import Any, Literal, Self
+
+import numpy as np
+
+from lifebayes._types import Array, Draws, Seed
+from lifebayes.censoring.data import LifeData, as_life_data
+from lifebayes.censoring.replay import replay
+from lifebayes.censoring.schemes import JointTypeII
+from lifebayes.errors import LifebayesError, unknown
+from lifebayes.models import xp
+from lifebayes.models.contract.samples import FamilyModel
+from lifebayes.models.families import get_family
+from lifebayes.models.families.gie import GIE
+from lifebayes.models.family import Family
+from lifebayes.models.likelihood import check_support
+from lifebayes.models.parameter import Parameter
+from lifebayes.models.priors import Prior
+from lifebayes.models.priors.defaults import priors_by_variable
+from lifebayes.models.two_samples.interference import closed_form, probability_below
+
+type Pair = tuple[LifeData, LifeData]
+type Families = tuple[type[Family], type[Family]]
+
+DEFINITION = "R = P(X < Y): the stress X (first sample) is below the strength Y (second sample)"
+_SIDES = ("x", "y")
+# About as wide as gie's default for one sample, but conjugate, as the exact posterior needs.
+_GIE_SHAPE = Prior("gamma", (0.1, 1e-6), is_default=True)
+
+
+def family_pair(family: Any) -> Families:
+    """The classes for one family or a pair of them."""
+    pair = family if isinstance(family, tuple | list) else (family, family)
+    if len(pair) != 2:
+        raise LifebayesError(f"Give one family, or a pair (for x, for y), not {len(pair)} of them.")
+    return get_family(pair[0]), get_family(pair[1])
+
+
+def shared_names(shared: str | Iterable[str] | None, families: Families) -> tuple[str, ...]:
+    """The checked names of the shared parameters. None means gie's scale, and otherwise nothing."""
+    if shared is None:
+        return ("scale",) if families == (GIE, GIE) else ()
+    if not isinstance(shared, Iterable):
+        raise LifebayesError(f"shared must list parameter names, or be [], not {shared!r}.")
+    names = [shared] if isinstance(shared, str) else list(shared)
+    first, second = (family.parameters for family in families)
+    common = [
+        name
+        for name, p in first.items()
+        if name in second
+        and all(getattr(p, k) == getattr(second[name], k) for k in ("support", "time_power"))
+        and p.log_time == second[name].log_time
+    ]
+    for name in names:
+        if not common:
+            labels = " and ".join(family._label() for family in families)
+            raise LifebayesError(f"{labels} have no parameter in common, so none can be shared.")
+        if name not in common:
+            raise unknown("shared parameter", name, common)
+    if families[0] is families[1] and set(names) == set(first):
+        raise LifebayesError(
+            f"With {' and '.join(first)} shared, X and Y have the same distribution and there is "
+            "no R to estimate. Share fewer parameters."
+        )
+    return tuple(name for name in common if name in names)
+
+
+def variable_names(families: Families, shared: Iterable[str]) -> list[dict[str, str]]:
+    """For each sample, the variable that stands for each parameter of its family."""
+    return [
+        {name: name if name in shared else f"{name}_{side}" for name in family.parameters}
+        for side, family in zip(_SIDES, families, strict=True)
+    ]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class TwoSamples(FamilyModel):
+    """Stresses `data` and strengths `data_y`.
+
+    A parameter in `shared` is one variable under its own name. Any other has a variable for each
+    sample, such as ``shape_x`` and ``shape_y``.
+    """
+
+    kind = "two-samples"
+    one_life_per_row = False
+    data_y: LifeData
+    families: Families
+    shared: tuple[str, ...]
+
+    @classmethod
+    def of(cls, x: Any, y: Any, family: Any, shared: Any = None, priors: Any = None) -> Self:
+        """The model from arguments as a user writes them."""
+        families = family_pair(family)
+        return cls(
+            data=as_life_data(x),
+            data_y=as_life_data(y),
+            families=families,
+            shared=shared_names(shared, families),
+            priors={} if priors is None else priors,
+        )
+
+    def __post_init__(self) -> None:
+        if len(units := {data.unit for data in self.samples.values()} - {None}) > 1:
+            raise LifebayesError(
+                f"x is in {self.data.unit} and y in {self.data_y.unit}. Convert one of them, so "
+                f"that both are in {min(map(str, units))}."
+            )
+        for family, (side, data) in zip(self.families, self.samples.items(), strict=True):
+            try:
+                check_support(family, data)
+            except LifebayesError as error:
+                raise LifebayesError(f"Sample {side}: {error}") from None
+        priors = priors_by_variable(self.priors, self._names)
+        if isinstance(priors, Mapping):
+            pairs = zip(self.families, self._names, strict=True)
+            priors = {own["shape"]: _GIE_SHAPE for f, own in pairs if f is GIE} | dict(priors)
+        object.__setattr__(self, "priors", priors)
+        super().__post_init__()
+
+    @property
+    def title(self) -> str:
+        return " and ".join(dict.fromkeys(family._label() for family in self.families))
+
+    @property
+    def samples(self) -> dict[str, LifeData]:
+        return {"x": self.data, "y": self.data_y}
+
+    @cached_property
+    def _names(self) -> list[dict[str, str]]:
+        return variable_names(self.families, self.shared)
+
+    @cached_property
+    def variables(self) -> Mapping[str, Parameter]:
+        found = {
+            own[name]: parameter
+            for family, own in zip(self.families, self._names, strict=True)
+            for name, parameter in family.parameters.items()
+        }
+        return dict(sorted(found.items(), key=lambda item: item[0] in self.shared))
+
+    @cached_property
+    def equal(self) -> list[str]:
+        """The parameters that are the same in both samples: shared, or known to be equal."""
+        first, second = ({k: self.priors[v] for k, v in own.items()} for own in self._names)
+        return [
+            k
+            for k in first
+            if k in self.shared or (first[k].is_fixed and first[k] == second.get(k))
+        ]
+
+    @property
+    def has_one_mode(self) -> bool:
+        """Samples that pull a shared parameter two ways can give two modes, but not gie's scale."""
+        apart = not self.shared or (self.families, self.shared) == ((GIE, GIE), ("scale",))
+        return apart and all(len(family.parameters) <= 2 for family in self.families)
+
+    def members(self, values: Mapping[str, Any]) -> list[Family]:
+        return [
+            family._unchecked(**{name: values[variable] for name, variable in own.items()})
+            for family, own in zip(self.families, self._names, strict=True)
+        ]
+
+    def floor(self, name: str, values: Mapping[str, Any]) -> Any:
+        bounds = [
+            bound(member)
+            for member, own in zip(self.members(values), self._names, strict=True)
+            for parameter, variable in own.items()
+            if variable == name and (bound := member.parameters[parameter].floor)
+        ]
+        return reduce(xp.maximum, bounds)
+
+    def derived(self, draws: Draws) -> dict[str, Array]:
+        """R. A PyMC model has it only where it has a closed form."""
+        x, y = self.members(draws)
+        if any(xp.is_tensor(draws[name]) for name in self.variables):
+            value = closed_form(x, y, self.equal)
+            return {} if value is None else {"R": value}
+        return {"R": probability_below(x, y, self.equal)}
+
+    def derived_link(self, name: str) -> Literal["identity", "log", "logit"]:
+        return "logit"
+
+    def distribution(self, draws: Draws, /, **at: Any) -> Family:
+        side = at.pop("sample", None)
+        self._no_covariates(at)
+        if side not in _SIDES:
+            raise LifebayesError(
+                "This fit has two distributions. Choose one with fit.at(sample='x') for the "
+                "stress, or fit.at(sample='y') for the strength."
+            )
+        return self.members(draws)[_SIDES.index(side)]
+
+    def with_priors(self, priors: Mapping[str, Any]) -> Self:
+        return super().with_priors(priors_by_variable(priors, self._names))
+
+    def with_data(self, data: Pair) -> Self:
+        """The same model and priors for another pair of samples, such as `replicate` gives."""
+        return replace(self, data=data[0], data_y=data[1])
+
+    def replicate(self, draws: Draws, seed: Seed = None) -> list[Pair]:  # type: ignore[override]
+        """For each draw, a pair of samples. A joint test is rerun as one."""
+        rng, (x, y) = np.random.default_rng(seed), self.members(draws)
+        size = int(np.broadcast_shapes(x.batch_shape, y.batch_shape)[0])
+        scheme, sizes = self.data.scheme, (self.data.n_units, self.data_y.n_units)
+        if isinstance(scheme, JointTypeII) and scheme == self.data_y.scheme:
+            if sizes == (scheme.n1, scheme.n2):
+                return scheme.simulate((x, y), seed=rng, replicates=size)
+            return [pair[::-1] for pair in scheme.simulate((y, x), seed=rng, replicates=size)]
+        first = replay(self.data, x, seed=rng, replicates=size)
+        return list(zip(first, replay(self.data_y, y, seed=rng, replicates=size), strict=True))
+
+    def describe(self) -> list[str]:
+        def sample(label: str, data: LifeData, family: type[Family]) -> str:
+            parts = (family._label(), data.unit and f"in {data.unit}", data.scheme)
+            return f"{label}: " + "; ".join(str(part) for part in parts if part)
+
+        ties = " (ties count against R)" if all(f.discrete for f in self.families) else ""
+        return [
+            f"X, {self.data.describe()}; Y, {self.data_y.describe()}",
+            *map(sample, ("Stress X", "Strength Y"), self.samples.values(), self.families),
+            DEFINITION + ties,
+            f"The samples share {', '.join(self.shared) or 'no parameter'}",
+        ]
+
+    def details(self) -> dict[str, Any]:
+        """What the summary as plain values says about the model."""
+        samples = {
+            side: {"family": f._label(), "n_units": data.n_units, "n_failures": data.n_failures}
+            for f, (side, data) in zip(self.families, self.samples.items(), strict=True)
+        }
+        return {
+            "n_units": self.data.n_units + self.data_y.n_units,
+            "n_failures": self.data.n_failures + self.data_y.n_failures,
+            "definition": DEFINITION,
+            "shared": list(self.shared),
+            "samples": samples,
+        }
