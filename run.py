@@ -2,6 +2,7 @@
 
 python3 run.py fit repair-times --family gie    any lifebayes command
 python3 run.py test                             lint, types, import direction and the tests
+python3 run.py test --quick                     the quicker tests, for daily work
 python3 run.py notebooks                        open the notebooks in JupyterLab
 python3 run.py check-values                     recompute the published check values
 python3 run.py benchmark                        measure the speed against other tools
@@ -67,6 +68,9 @@ def main(arguments: list[str]) -> int:
         # Compiling only the modules that the tests import, and keeping them, saves a minute.
         env["PYTHONDONTWRITEBYTECODE"] = ""
         uv.append("--no-compile-bytecode")
+        if "--quick" in rest:
+            rest.remove("--quick")
+            rest = [*CHECKS[-1].split()[1:], "-m", "not slow and not thorough", *rest]
         commands = [["pytest", *rest]] if rest else [check.split() for check in CHECKS]
         return next((code for c in commands if (code := run(*c, cwd=ROOT, env=env))), 0)
     if task == "check-values":

@@ -31,3 +31,11 @@ def unknown(what: str, given: object, choices: Iterable[str]) -> LifebayesError:
 def plural(count: float, noun: str) -> str:
     """``'1 unit'``, ``'1,703 units'``."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Iterable[str], most: int = 4) -> str:
+    """``'a, b and c'``, with a count in place of the names after the first `most`."""
+    names = list(names)
+    if len(names) > most + 1:
+        names = [*names[:most], f"{len(names) - most} others"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

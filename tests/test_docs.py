@@ -18,7 +18,10 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MODULES = [module.name for module in pkgutil.walk_packages(lifebayes.__path__, "lifebayes.")]
 COMMAND = re.compile(r"(?:lifebayes|python3 run\.py(?= fit)) (.*)")
 
-pytestmark = pytest.mark.filterwarnings("ignore::lifebayes.LifebayesWarning")
+pytestmark = [
+    pytest.mark.thorough,
+    pytest.mark.filterwarnings("ignore::lifebayes.LifebayesWarning"),
+]
 
 
 @pytest.fixture(autouse=True)
@@ -46,7 +49,7 @@ def test_docstring_examples():
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page(page, run_cli):
     """Python blocks share a namespace. In sh blocks the lifebayes commands are run."""
-    text, namespace = page.read_text(encoding="utf-8"), {"__name__": "page"}
+    text, namespace = page.read_text(encoding="utf-8"), {"__name__": "__main__"}
     for language, code in re.findall(r"^```(\w*)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
         if language == "python":
             exec(compile(code, page.name, "exec"), namespace)

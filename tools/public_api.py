@@ -20,10 +20,10 @@ ROOT = Path(__file__).parents[1]
 RECORD = ROOT / "tests" / "public_api.txt"
 # Classes that users receive and never make. Their attributes are promised; their homes are not.
 RESULTS = {
-    "inference.diagnostics": "Diagnosis",
-    "inference.predictive": "PredictiveCheck",
-    "inference.sensitivity.result": "Sensitivity",
-    "inference.choice.result": "ModelChoice",
+    "inference.checks.diagnostics": "Diagnosis",
+    "inference.checks.predictive": "PredictiveCheck",
+    "inference.checks.sensitivity.result": "Sensitivity",
+    "inference.checks.choice.result": "ModelChoice",
     "inference.calibration": "Calibration",
     "inference.comparison.importance": "ImportanceFit",
     "models.priors": "Prior",
@@ -33,7 +33,7 @@ RESULTS = {
 PRIOR_MEMBERS = {"is_default", "is_fixed", "is_proper", "logpdf", "quantile", "sample", "support"}
 INTERNAL = {
     "Curve": "of",
-    "ImportanceFit": "from_points",
+    "Constant": "follows_time_unit set_to",
     "Parameter": "allows describe_support follows_time_unit",
     "JointContours": "empirical labels levels points title",
     "PlanComparison": "sd_label",
@@ -88,7 +88,7 @@ def _members(name: str, cls: type, listed: set[type]) -> Iterator[Entry]:
 
 def _is_made_by_users(cls: type) -> bool:
     bases = (lb.Family, lb.censoring.Scheme, lb.losses.Loss)
-    others = (lb.LifeData, lb.Parameter)
+    others = (lb.LifeData, lb.Parameter, lb.Constant, lb.Model)
     pairs = (lb.structured.BivariateRayleighGeometric, lb.structured.FGMExponentialBeta)
     return cls not in bases and issubclass(cls, (*bases, *others, *pairs))
 
@@ -100,7 +100,7 @@ def pages() -> dict[str, dict[str, Any]]:
         value = getattr(lb, name)
         if isinstance(value, ModuleType):
             found[name] = {f"lb.{name}.{n}": getattr(value, n) for n in sorted(value.__all__)}
-        elif isinstance(value, type) and issubclass(value, lb.Family | lb.Parameter):
+        elif isinstance(value, type) and issubclass(value, lb.Family | lb.Parameter | lb.Constant):
             found["families"][f"lb.{name}"] = value
         else:
             found["results" if value is lb.Fit else "lifebayes"][f"lb.{name}"] = value
@@ -134,7 +134,7 @@ def _commands() -> Iterator[str]:
 
 def record() -> list[str]:
     """Every public name with its arguments, every command's flags, and the names given as text."""
-    from lifebayes.inference.fitting import METHODS
+    from lifebayes.inference.methods.running import METHODS
 
     texts = {
         "family": [n for n in lb.family_names() if n in _built_in_families()],

@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from lifebayes import _above
 from lifebayes._types import Array
 from lifebayes.censoring import _validation as check
 from lifebayes.errors import LifebayesError, plural
-
-if TYPE_CHECKING:
-    from lifebayes.censoring.schemes import Scheme
 
 _COLUMNS = ("lower", "upper", "count", "entry", "cutoff")
 
@@ -51,7 +49,7 @@ class LifeData:
     count: NDArray[np.int64]
     entry: Array
     cutoff: Array
-    scheme: Scheme | None
+    scheme: _above.Scheme | None
     unit: str | None
     _covariates: pd.DataFrame | None
 
@@ -77,7 +75,7 @@ class LifeData:
         cutoff: ArrayLike | None = None,
         covariates: pd.DataFrame | None = None,
         unit: str | None = None,
-        scheme: Scheme | None = None,
+        scheme: _above.Scheme | None = None,
     ) -> Self:
         """Right-censored data: `failed` is 1 or True for a failure, 0 or False for a survivor."""
         lower = check.times(time, "time")
@@ -95,7 +93,7 @@ class LifeData:
         cutoff: ArrayLike | None = None,
         covariates: pd.DataFrame | None = None,
         unit: str | None = None,
-        scheme: Scheme | None = None,
+        scheme: _above.Scheme | None = None,
     ) -> Self:
         """Any mix of rows, each a life in (`lower`, `upper`]; `upper` may be ``inf``."""
         low = check.times(lower, "lower")
@@ -108,7 +106,7 @@ class LifeData:
         columns: tuple[NDArray[Any], ...],
         covariates: pd.DataFrame | None,
         unit: str | None,
-        scheme: Scheme | None,
+        scheme: _above.Scheme | None,
     ) -> Self:
         """Wrap columns that are already valid."""
         data = cls.__new__(cls)
@@ -120,7 +118,7 @@ class LifeData:
         columns: tuple[NDArray[Any], ...],
         covariates: pd.DataFrame | None,
         unit: str | None,
-        scheme: Scheme | None,
+        scheme: _above.Scheme | None,
     ) -> None:
         for column in columns:
             column.flags.writeable = False

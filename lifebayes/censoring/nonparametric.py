@@ -1,17 +1,17 @@
 """The survival curve that assumes no family: Kaplan-Meier, or Turnbull where that cannot serve."""
 
-from numbers import Real
 from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from lifebayes._scalars import probability
 from lifebayes._types import Array
 from lifebayes.censoring import _validation as check
 from lifebayes.censoring._turnbull import Support, fit_hazards, innermost
 from lifebayes.censoring.data import LifeData, as_life_data
-from lifebayes.errors import LifebayesError, warn
+from lifebayes.errors import warn
 
 __all__ = ["nonparametric_survival"]
 
@@ -57,8 +57,7 @@ def nonparametric_survival(
     1    2.0   2.0       0.8  0.126  0.409  0.946
     2    3.0   3.0       0.7  0.145  0.329  0.892
     """
-    if not (isinstance(prob, Real) and 0 < prob < 1):
-        raise LifebayesError(f"prob must be between 0 and 1 (0.95 for 95%), not {prob!r}.")
+    prob = probability("prob", prob)
     data = as_life_data(data).merged()
     timed = np.all((data.exact | data.right_censored) & np.isinf(data.cutoff))
     support = innermost(data)

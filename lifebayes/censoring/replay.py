@@ -8,10 +8,11 @@ from typing import Any, overload
 
 import numpy as np
 
+from lifebayes._scalars import whole
 from lifebayes._types import Array, Seed
 from lifebayes.censoring._mechanism import Index, Mechanism, merge, scatter
 from lifebayes.censoring.data import LifeData, as_life_data
-from lifebayes.censoring.schemes import JointTypeII, _checks
+from lifebayes.censoring.schemes import JointTypeII
 from lifebayes.censoring.schemes._lives import (
     Counts,
     Distribution,
@@ -92,7 +93,7 @@ def replay(
     (10, [4.0])
     """
     data, rng = as_life_data(data), np.random.default_rng(seed)
-    size = 1 if replicates is None else _checks.whole(replicates, "replicates")
+    size = 1 if replicates is None else whole("replicates", replicates)
     dist = _as_table(dist, replicates, data.n_rows)
     by_row = dist.batch_shape[1:] > (1,)
     tests = None if by_row else _by_scheme(data, dist, size, rng)

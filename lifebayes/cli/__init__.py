@@ -8,7 +8,7 @@ from importlib import import_module
 
 import typer
 
-from lifebayes import __version__
+from lifebayes._version import __version__
 from lifebayes.errors import LifebayesError, LifebayesWarning
 
 # Each is a module here with a function called `command`.

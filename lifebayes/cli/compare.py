@@ -58,7 +58,7 @@ def command(
             own = priors.get(names[0])
             result = compare_methods(data, names[0], *figure or [], priors=own, seed=seed)
         else:
-            from lifebayes.inference.checks.choice import compare_families
+            from lifebayes.inference.families import compare_families
 
             families = "all" if names == ["all"] else names or None
             result = compare_families(

@@ -18,6 +18,7 @@ def command(
     family: options.FamilyName,
     read_options: dict[str, Any],
     method: options.Method = "nuts",
+    engine: options.Engine = "auto",
     prior: options.Priors = None,
     scheme: options.SchemeText = None,
     figure: Annotated[
@@ -45,6 +46,7 @@ def command(
             family,
             priors=options.parse_priors(prior),
             method=method,
+            engine=engine,
             seed=seed,
             draws=draws,
             chains=chains,
@@ -77,8 +79,6 @@ def deliver(
     extra: Mapping[str, Any] | None = None,
 ) -> None:
     """Write a fit's files, then print it with its `figures`, `extra` tables and warnings."""
-    from lifebayes.inference.results import display
-
     with options.collected_warnings() as later:
         summary = result.summary(prob=prob, kind=kind)
         derived_kind = None if kind == "profile" else kind
@@ -92,6 +92,6 @@ def deliver(
         result.report(report, *figures or [], prob=prob, kind=kind)
     if as_json:
         more = {name: options.records(table) for name, table in tables.items()}
-        options.print_json(display.as_dict(result, summary) | more)
+        options.print_json(result._as_dict(summary) | more)
     else:
-        print(display.as_text(result, summary), *map(repr, tables.values()), sep="\n\n")
+        print(result._as_text(result._blocks(summary)), *map(repr, tables.values()), sep="\n\n")

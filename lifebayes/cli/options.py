@@ -28,8 +28,11 @@ FamilyName = Annotated[
 Method = Annotated[
     str,
     typer.Option(
-        help="nuts, metropolis, exact, mle, lindley, tierney-kadane, importance or gibbs."
+        help="nuts, metropolis, smc, exact, mle, lindley, tierney-kadane, importance or gibbs."
     ),
+]
+Engine = Annotated[
+    str, typer.Option(help="auto, pymc, or native (an accelerator for the same model).")
 ]
 Priors = Annotated[
     list[str] | None,

@@ -34,6 +34,7 @@ def command(
         typer.Option(help=f"Priors for one parameter, in braces or separated by ';': {_SWEEP}."),
     ] = None,
     method: options.Method = "nuts",
+    engine: options.Engine = "auto",
     scheme: options.SchemeText = None,
     prob: Annotated[
         float, typer.Option(help="The probability of each interval, and that --require needs.")
@@ -51,7 +52,9 @@ def command(
     }
     with options.collected_warnings() as messages:
         data = options.observed(source, scheme, read_options)
-        fitted = fit(data, family, priors=priors, method=method, seed=seed, draws=draws)
+        fitted = fit(
+            data, family, priors=priors, method=method, engine=engine, seed=seed, draws=draws
+        )
         result = fitted.sensitivity(
             *figure or [], priors=named or None, sweep=swept or None, require=require, prob=prob
         )

@@ -24,6 +24,7 @@ def command(
         typer.Option(help="A parameter common to both, or none. By default gie's scale only."),
     ] = None,
     method: options.Method = "nuts",
+    engine: options.Engine = "auto",
     prior: options.Priors = None,
     scheme: options.SchemeText = None,
     scheme_x: Annotated[str | None, typer.Option(help="The scheme of X alone.")] = None,
@@ -63,7 +64,14 @@ def command(
             "priors": options.parse_priors(prior),
         }
         fit = stress_strength(
-            first, second, **model, method=method, seed=seed, draws=draws, chains=chains
+            first,
+            second,
+            **model,
+            method=method,
+            engine=engine,
+            seed=seed,
+            draws=draws,
+            chains=chains,
         )
         extra = {}
         if compare:

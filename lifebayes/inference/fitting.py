@@ -1,35 +1,19 @@
 """`lb.fit`: from data and a family to a result, by any method."""
 
 from collections.abc import Mapping
-from importlib import import_module
 from typing import Any
 
-from lifebayes._types import Seed
-from lifebayes.censoring.data import LifeData, as_life_data
-from lifebayes.errors import LifebayesError, unknown, warn
-from lifebayes.inference.results.base import Fit
-from lifebayes.inference.settings import Settings, seed_number
-from lifebayes.models.contract.model import LifeModel
-from lifebayes.models.contract.samples import FamilyModel
-from lifebayes.models.families import get_family
-from lifebayes.models.family import Family
-from lifebayes.models.single.model import SingleSample
+from numpy.typing import ArrayLike
 
-# Each method's module and function. A module is imported only when its method is used.
-METHODS = {
-    "nuts": ("nuts", "fit_nuts"),
-    "metropolis": ("metropolis", "fit_metropolis"),
-    "exact": ("exact", "fit_exact"),
-    "mle": ("comparison.mle", "fit_mle"),
-    "lindley": ("comparison.lindley", "fit_lindley"),
-    "tierney-kadane": ("comparison.tierney_kadane", "fit_tierney_kadane"),
-    "importance": ("comparison.importance", "fit_importance"),
-    "gibbs": ("comparison.gibbs", "fit_gibbs"),
-}
+from lifebayes._types import Seed
+from lifebayes.censoring.data import LifeData
+from lifebayes.inference.model import Model as Model
+from lifebayes.inference.results.base import Fit
+from lifebayes.models.family import Family
 
 
 def fit(
-    data: LifeData,
+    data: LifeData | ArrayLike,
     family: str | type[Family],
     *,
     priors: Mapping[str, Any] | None = None,
@@ -40,6 +24,8 @@ def fit(
     tune: int | None = None,
     target_accept: float | None = None,
     progress: bool | None = None,
+    engine: str = "auto",
+    sample_kwargs: Mapping[str, Any] | None = None,
 ) -> Fit:
     """Fit a lifetime distribution to censored data.
 
@@ -55,8 +41,8 @@ def fit(
         ``"b10"`` can take the prior in place of the scale. The rest get weakly informative
         defaults that follow the time unit.
     method : str
-        ``"nuts"``, ``"metropolis"``, ``"exact"`` (quadrature), or for comparison ``"mle"``,
-        ``"lindley"``, ``"tierney-kadane"``, ``"importance"`` and ``"gibbs"``.
+        ``"nuts"``, ``"metropolis"``, ``"smc"``, ``"exact"`` (quadrature), or for comparison
+        ``"mle"``, ``"lindley"``, ``"tierney-kadane"``, ``"importance"`` and ``"gibbs"``.
     seed : int, optional
         The same seed gives the same draws. Without one, a seed is chosen and kept as `fit.seed`.
     draws, chains : int
@@ -66,6 +52,12 @@ def fit(
         automatically until the diagnostics pass; giving either turns that off.
     progress : bool, optional
         Show a bar on runs over a second. By default, in a terminal or a notebook.
+    engine : {"auto", "pymc", "native"}
+        PyMC defines the model, and the native engine only accelerates it. ``"auto"`` takes the
+        native one where it applies, and PyMC, with a warning, if it fails. `fit.engine` says which.
+    sample_kwargs : dict, optional
+        Passed to ``pm.sample`` (or ``pm.sample_smc``), as in ``{"nuts_sampler": "numpyro"}``. They
+        make ``"auto"`` choose PyMC. Give a ``step`` as its class, such as ``pm.Slice``.
 
     Returns
     -------
@@ -82,39 +74,15 @@ def fit(
     shape          1.09   0.72   1.57
     scale          1.20   0.78   1.67
     """
-    spec = SingleSample(data=as_life_data(data), family=get_family(family), priors=priors or {})
-    settings = Settings(
+    model = Model(data, family, priors=priors)
+    return model.fit(
         method=method,
-        seed=seed_number(seed),
+        seed=seed,
         draws=draws,
         chains=chains,
         tune=tune,
         target_accept=target_accept,
         progress=progress,
+        engine=engine,
+        sample_kwargs=sample_kwargs,
     )
-    return announced(run(spec, settings))
-
-
-def run(spec: LifeModel, settings: Settings) -> Fit:
-    """Fit any model, keeping its warnings on the result without issuing them."""
-    if settings.method not in METHODS:
-        raise unknown("method", settings.method, METHODS)
-    allowed = spec.methods if isinstance(spec, FamilyModel) else ("nuts", "metropolis")
-    if allowed is not None and settings.method not in allowed:
-        raise LifebayesError(
-            f"The {spec.title} model is fitted by {' or '.join(map(repr, allowed))}, "
-            f"not {settings.method!r}."
-        )
-    if isinstance(spec, FamilyModel):
-        module, function = METHODS[settings.method]
-        return getattr(import_module(f"lifebayes.inference.{module}"), function)(spec, settings)
-    from lifebayes.inference.engines.pymc.sampling import fit_with_pymc
-
-    return fit_with_pymc(spec, settings)
-
-
-def announced[F: Fit](result: F) -> F:
-    """Issue the warnings of a fit that is being handed to the user."""
-    for message in result.warnings:
-        warn(message)
-    return result

@@ -1,13 +1,38 @@
 """How a fit is to be run."""
 
+import math
 import secrets
-from dataclasses import dataclass
-from numbers import Integral
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Self, TypedDict
 
 import numpy as np
 
+from lifebayes._scalars import probability, whole
 from lifebayes._types import Seed
-from lifebayes.errors import LifebayesError
+from lifebayes.errors import LifebayesError, unknown
+
+ENGINES = ("auto", "pymc", "native")
+# The methods that `sample_kwargs` go to.
+PYMC_SAMPLERS = ("nuts", "metropolis", "smc")
+# Arguments of `pm.sample` that are options here too, and those that a fit must set itself.
+_OURS = {
+    **{name: name for name in ("draws", "chains", "tune", "target_accept")},
+    **{"random_seed": "seed", "progressbar": "progress"},
+}
+_RESERVED = ("model", "return_inferencedata", "trace", "var_names")
+
+
+class SamplerOptions(TypedDict, total=False):
+    """The options of `lb.fit`, for signatures that end in ``**options: Unpack[SamplerOptions]``."""
+
+    draws: int
+    chains: int
+    tune: int | None
+    target_accept: float | None
+    progress: bool | None
+    engine: str
+    sample_kwargs: Mapping[str, Any] | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,37 +46,77 @@ class Settings:
     tune: int | None = None
     target_accept: float | None = None
     progress: bool | None = None
+    engine: str = "auto"
+    sample_kwargs: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        whole("draws", self.draws, 10)
-        whole("chains", self.chains, 1)
-        if self.tune is not None:
-            whole("tune", self.tune, 1)
+        for name, least in (("draws", 10), ("chains", 1), ("tune", 1)):
+            if name != "tune" or self.tune is not None:
+                object.__setattr__(self, name, whole(name, getattr(self, name), least))
         if self.target_accept is not None:
             probability("target_accept", self.target_accept)
+        if not isinstance(self.engine, str) or self.engine not in ENGINES:
+            raise unknown("engine", self.engine, ENGINES)
+
+    @classmethod
+    def of(cls, method: str, seed: Seed, options: Mapping[str, Any]) -> Self:
+        """From a user's `SamplerOptions`. With `sample_kwargs`, "auto" means PyMC."""
+        for name in options:
+            if name not in SamplerOptions.__annotations__:
+                raise unknown("option", name, SamplerOptions.__annotations__)
+        given: dict[str, Any] = {"seed": seed, **options}
+        passed = _checked_kwargs(given.pop("sample_kwargs", None), method, given.get("engine"))
+        if passed and given.get("engine", "auto") == "auto":
+            given["engine"] = "pymc"
+        for theirs in [name for name in passed if name in _OURS]:
+            ours, value = _OURS[theirs], passed.pop(theirs)
+            if given.get(ours) not in (None, getattr(cls, ours, None), value):
+                raise LifebayesError(f"{ours}= and sample_kwargs[{theirs!r}] disagree; give one.")
+            given[ours] = value
+        given["seed"] = seed_number(given["seed"])
+        return cls(method=method, sample_kwargs=passed, **given)
 
     @property
     def total(self) -> int:
         """The number of draws in all chains."""
         return self.draws * self.chains
 
+    @property
+    def is_tuned_by_hand(self) -> bool:
+        """Whether the user chose the tuning, which turns the retries off."""
+        accept = self.sample_kwargs.get("nuts", {}).get("target_accept", self.target_accept)
+        return self.tune is not None or accept is not None
+
     def rng(self, stream: int = 0) -> np.random.Generator:
         """A fresh generator; different `stream` numbers give independent ones."""
         return np.random.default_rng([self.seed, stream])
 
-
-def whole(name: str, value: object, least: int) -> int:
-    """Check an option that counts something."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise LifebayesError(f"{name} must be a whole number, {least} or more, not {value!r}.")
-    return int(value)
+    def to_record(self) -> dict[str, Any]:
+        """What a saved file holds."""
+        names = ("method", "seed", "draws", "chains", "tune", "target_accept", "progress", "engine")
+        return {name: getattr(self, name) for name in (*names, "sample_kwargs")}
 
 
-def probability(name: str, value: float) -> float:
-    """Check an option that lies strictly between 0 and 1."""
-    if not (isinstance(value, int | float | np.floating) and 0 < value < 1):
-        raise LifebayesError(f"{name} must be between 0 and 1, such as 0.95, not {value!r}.")
-    return float(value)
+def _checked_kwargs(given: object, method: str, engine: object) -> dict[str, Any]:
+    if given is None:
+        return {}
+    if not (isinstance(given, Mapping) and isinstance(given.get("nuts", {}), Mapping)):
+        raise LifebayesError(
+            "sample_kwargs is a dict of arguments for pm.sample, such as {'nuts_sampler': 'pymc'} "
+            f"or {{'nuts': {{'max_treedepth': 12}}}}, not {given!r}."
+        )
+    if given and engine == "native":
+        raise LifebayesError("sample_kwargs go to PyMC, so leave them out or use engine='pymc'.")
+    if given and method not in PYMC_SAMPLERS:
+        raise LifebayesError(f"sample_kwargs go to PyMC's samplers, and {method!r} is not one.")
+    instead = "For full control, pass the result of your own pm.sample to lb.Model(...).result."
+    if taken := [name for name in _RESERVED if name in given]:
+        raise LifebayesError(f"sample_kwargs cannot set {taken[0]}. {instead}")
+    if not isinstance(given.get("step", type), type):
+        raise LifebayesError(
+            f"A step belongs to one model, so give its class, as in {{'step': pm.Slice}}. {instead}"
+        )
+    return dict(given)
 
 
 def seed_number(seed: Seed) -> int:
@@ -60,4 +125,4 @@ def seed_number(seed: Seed) -> int:
         return secrets.randbits(31)
     if isinstance(seed, np.random.Generator | np.random.SeedSequence):
         return int(np.random.default_rng(seed).integers(2**31))
-    return whole("seed", seed, 0)
+    return whole("seed", seed, 0, most=math.inf)

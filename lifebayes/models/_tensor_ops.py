@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,6 @@ from pytensor.gradient import disconnected_grad
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch import numba_funcify
 from pytensor.scan.utils import until
-
-from lifebayes.models import xp
 
 
 def _log_ndtr(x: Any) -> Any:
@@ -36,25 +34,34 @@ def _log_gamma_tail(a: Any, x: Any, upper: Any) -> Any:
     return value + offset * (slope + offset * (0.5 * (up + down) - value))
 
 
-def root(function: Callable[..., Any], *args: Any) -> Any:
-    """Search without a gradient, then take two Newton steps, which carry two derivatives."""
+def root(
+    function: Callable[..., Any],
+    args: Sequence[Any],
+    search: tuple[Callable[..., Any], Sequence[float], int],
+    value_and_slope: Callable[..., Any],
+) -> Any:
+    """Search without a gradient, then take two Newton steps, which carry two derivatives.
+
+    `search` is a step from (state, args), the first state, and the most steps.
+    """
+    advance, first, most = search
     tensors = [pt.as_tensor(arg).astype("float64") for arg in args]
     fixed = [disconnected_grad(arg) for arg in pt.broadcast_arrays(*tensors)]
-    size = len(xp.ROOT_START)
+    size = len(first)
 
     def step(*inputs: Any) -> Any:
-        state, done = xp.root_step(function, inputs[:size], inputs[size:])
+        state, done = advance(inputs[:size], inputs[size:])
         return state, until(pt.all(done))
 
     states = pytensor.scan(
         step,
-        outputs_info=[pt.full_like(fixed[0], start) for start in xp.ROOT_START],
+        outputs_info=[pt.full_like(fixed[0], start) for start in first],
         non_sequences=fixed,
-        n_steps=xp.ROOT_ITERATIONS,
+        n_steps=most,
         return_updates=False,
     )
     x = disconnected_grad(states[0][-1])
-    value, slope = xp.value_and_slope(function, len(args))(x, *tensors)
+    value, slope = value_and_slope(x, *tensors)
     slope = disconnected_grad(slope)
     x = x - value / slope
     return x - function(x, *tensors) / slope

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import copyreg
 import inspect
 import math
 from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from lifebayes import _above
 from lifebayes._cache import cache
 from lifebayes._types import Seed
-from lifebayes.errors import LifebayesError
+from lifebayes.errors import LifebayesError, unknown
 from lifebayes.models import moments, xp
-from lifebayes.models.parameter import Parameter
+from lifebayes.models.parameter import Constant as Constant, Parameter
 
 # Named subclasses, built in or the user's own. `families.get_family` is the way to look one up.
 REGISTRY: dict[str, type[Family]] = {}
@@ -30,7 +33,7 @@ class Family:
     A subclass sets `name`, declares each `Parameter`, and writes ``_logsf(t)`` against `xp`.
     ``_logpdf``, ``_logcdf``, ``_invlogsf`` (the time at which ``_logsf`` takes a value),
     ``_moment`` and ``_tail_index`` are derived from it unless given. These hooks only see times
-    inside the support and valid parameters.
+    inside the support and valid parameters. A `Constant` holds what is fixed, such as knots.
 
     Attributes
     ----------
@@ -57,12 +60,18 @@ class Family:
     support: ClassVar[tuple[float, float]] = (0.0, math.inf)
     discrete: ClassVar[bool] = False
     survival_power: ClassVar[str | None] = None
+    _constants: ClassVar[dict[str, Constant]] = {}
+    # Whether constants that follow the time unit, its own or a wrapped family's, pin it in time.
+    _is_pinned: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         own = {k: v for k, v in vars(cls).items() if isinstance(v, Parameter)}
-        if taken := [name for name in own if hasattr(Family, name)]:
+        constants = {k: v for k, v in vars(cls).items() if isinstance(v, Constant)}
+        if taken := [name for name in (*own, *constants) if hasattr(Family, name)]:
             raise LifebayesError(f"A parameter cannot be called {taken[0]!r}: Family uses it.")
-        cls.parameters = {**cls.parameters, **own}
+        cls.parameters = {k: v for k, v in {**cls.parameters, **own}.items() if k not in constants}
+        cls._constants = {**cls._constants, **constants}
+        cls._is_pinned |= any(c.follows_time_unit for c in constants.values())
         if cls.parameters:
             kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
             signature = inspect.Signature([inspect.Parameter(p, kind) for p in cls.parameters])
@@ -72,10 +81,8 @@ class Family:
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         if args and isinstance(args[0], str):
-            from lifebayes.models.pymc.distributions import to_pymc
-
             values = {name: kwargs.pop(name) for name in cls.parameters if name in kwargs}
-            return to_pymc(cls(*args[1:], **values), args[0], **kwargs)
+            return _above.to_pymc(cls(*args[1:], **values), args[0], **kwargs)
         return super().__new__(cls)
 
     def __init__(self, *args: Any, **values: Any) -> None:
@@ -105,6 +112,30 @@ class Family:
     def _label(cls) -> str:
         return cls.name or cls.__name__
 
+    @classmethod
+    def with_constants(cls, **values: ArrayLike) -> type[Self]:
+        """The same family with other values of its `Constant`s, each a number or a list of them."""
+        for name in values:
+            if name not in cls._constants:
+                raise unknown(f"constant of {cls._label()}", name, cls._constants or ["(none)"])
+        given = {k: c.set_to(k, values[k]) if k in values else c for k, c in cls._constants.items()}
+        if given == cls._constants:
+            return cls
+        origin = vars(cls).get("_origin", cls)
+        return _with_constants(origin, tuple(given.items()))
+
+    @classmethod
+    def _has_time_scale(cls) -> bool:
+        """Whether a change of time unit gives another distribution of the same kind."""
+        follows = cls._is_pinned or any(p.follows_time_unit for p in cls.parameters.values())
+        return follows and not cls.discrete
+
+    @classmethod
+    def _only_scale(cls) -> str | None:
+        """The parameter that sets the time scale, if one alone does."""
+        scales = [name for name, p in cls.parameters.items() if p.follows_time_unit]
+        return scales[0] if len(scales) == 1 and not cls._is_pinned else None
+
     def _checked(self, name: str, value: Any) -> Any:
         if xp.is_symbolic(value):
             return value.astype("float64") if xp.is_tensor(value) else value
@@ -132,9 +163,7 @@ class Family:
     @classmethod
     def dist(cls, *args: Any, size: Any = None, **values: Any) -> Any:
         """An unnamed PyMC distribution, for `pm.Censored`, `pm.Truncated`, `pm.logp` and so on."""
-        from lifebayes.models.pymc.distributions import to_pymc
-
-        return to_pymc(cls(*args, **values), size=size)
+        return _above.to_pymc(cls(*args, **values), size=size)
 
     @property
     def values(self) -> dict[str, Any]:
@@ -154,17 +183,21 @@ class Family:
         """The same family with `function` applied to each parameter, to index or reshape them."""
         return self._unchecked(**{name: function(v) for name, v in self.values.items()})
 
-    def rescaled(self, factor: Any) -> Self:
+    def rescaled(self, factor: Any) -> Family:
         """The distribution of ``factor * T``, as after a change of time unit."""
-        if self.discrete or not any(p.follows_time_unit for p in self.parameters.values()):
+        if not self._has_time_scale():
             raise LifebayesError(f"{self._label()} has no time scale to change.")
-        values = self.values
-        for name, parameter in self.parameters.items():
-            if parameter.log_time:
-                values[name] = values[name] + xp.log(factor)
-            elif parameter.time_power:
-                values[name] = values[name] * factor ** float(parameter.time_power)
-        return self._unchecked(**values)
+        family = type(self)
+        if self._is_pinned:
+            # Constants belong to the class, so they can follow one number but not a batch.
+            if not self._constants or xp.is_symbolic(factor) or np.ndim(factor):
+                return _above.stretched(self, factor)
+            family = family.with_constants(
+                **{k: _followed(c, getattr(self, k), factor) for k, c in self._constants.items()}
+            )
+        return family._unchecked(
+            **{k: _followed(p, getattr(self, k), factor) for k, p in self.parameters.items()}
+        )
 
     def __repr__(self) -> str:
         def show(value: Any) -> str:
@@ -358,9 +391,50 @@ class Family:
 
     def order_statistic(self, rank: int, n: int) -> Family:
         """The distribution of the `rank`-th smallest of `n` independent lives."""
-        from lifebayes.models.order_statistics import order_statistic
+        return _above.order_statistic(self, rank, n)
 
-        return order_statistic(self, rank, n)
+
+class _Derived(type):
+    """The type of a family that a function made, and that a pickle makes by calling it again."""
+
+
+def _reduce_derived(family: Any) -> Any:
+    function, *args = vars(family).get("_recipe", [None])
+    return (function, tuple(args)) if function else family.__qualname__
+
+
+copyreg.pickle(_Derived, _reduce_derived)
+
+
+def derive[F: Family](
+    base: type[F], name: str, members: dict[str, Any], recipe: tuple[Any, ...], label: str = ""
+) -> type[F]:
+    """A subclass of `base` made at run time, which stays out of the registry.
+
+    `recipe` is the cached function that is making it, followed by that function's arguments.
+    """
+    sources = [x for arg in recipe[1:] for x in (arg if isinstance(arg, tuple) else [arg])]
+    pinned = any(isinstance(x, type) and issubclass(x, Family) and x._is_pinned for x in sources)
+    own = {**members, "_recipe": recipe, "_is_pinned": pinned, "__module__": base.__module__}
+    # A user's family may have a metaclass of its own, which then has to stay.
+    maker: Any = _Derived if type(base) is type else type(base)
+    family: Any = maker(name, (base,), own)
+    if label:
+        family.name = label
+    return family
+
+
+@cache
+def _with_constants(origin: Any, constants: tuple[tuple[str, Constant], ...]) -> Any:
+    members = {**dict(constants), "_origin": origin, "__doc__": origin.__doc__}
+    return derive(origin, origin.__name__, members, (_with_constants, origin, constants))
+
+
+def _followed(declared: Parameter | Constant, value: Any, factor: Any) -> Any:
+    """A parameter's or a constant's `value` when all times are multiplied by `factor`."""
+    if declared.log_time:
+        return value + xp.log(factor)
+    return value * factor ** float(declared.time_power) if declared.time_power else value
 
 
 def _plain(value: Any) -> Any:
@@ -383,8 +457,7 @@ def _formula(family: type[Family], hook: str) -> Callable[..., Any]:
 def _register(family: type[Family]) -> None:
     built_in = "lifebayes.models.families."
     if not family.__module__.startswith("lifebayes."):
-        import lifebayes.models.families  # noqa: F401  (so that a clash is seen)
-
+        _above.family_names()  # loads the built-in families, so that a clash is seen
         if REGISTRY.get(family.name, family).__module__.startswith(built_in):
             raise LifebayesError(f"{family.name!r} is a built-in family; choose another name.")
     REGISTRY[family.name] = family

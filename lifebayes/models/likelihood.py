@@ -156,3 +156,15 @@ def chunks(n_draws: int, width: int) -> list[slice]:
     """Slices over draws, each of which makes at most `CHUNK` cells of a table `width` wide."""
     step = max(1, CHUNK // width)
     return [slice(start, start + step) for start in range(0, n_draws, step)]
+
+
+def lack_of_information(data: LifeData, n_free: int) -> str | None:
+    """What a sample with no failures, or with one failure time, cannot tell."""
+    if data.n_failures == 0:
+        return "No unit failed, so the data give only a lower bound on life."
+    rows = data.merged()
+    failed = ~rows.right_censored
+    if n_free < 2 or np.ptp(rows.lower[failed]) > 0 or np.ptp(rows.upper[failed]) > 0:
+        return None
+    what = "There is only one failure" if data.n_failures == 1 else "All failures are at one time"
+    return f"{what}, so the data cannot estimate the spread (the shape) of the lives."

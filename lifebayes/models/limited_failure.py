@@ -7,7 +7,7 @@ import numpy as np
 from lifebayes._cache import cache
 from lifebayes.errors import LifebayesError
 from lifebayes.models import xp
-from lifebayes.models.family import Family
+from lifebayes.models.family import Family, derive
 from lifebayes.models.parameter import Parameter
 
 PREFIX = "limited-failure-"
@@ -19,12 +19,12 @@ class LimitedFailure(Family):
     base: ClassVar[type[Family]]
     fraction: Any
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuild, (self.base, self.values)
-
     @property
     def _susceptible(self) -> Family:
         return self.base._unchecked(**{name: getattr(self, name) for name in self.base.parameters})
+
+    def _above_floors(self) -> Any:
+        return self._susceptible._above_floors()
 
     def _logpdf(self, t: Any) -> Any:
         return xp.log(self.fraction) + self._susceptible._logpdf(t)
@@ -60,26 +60,9 @@ class LimitedFailure(Family):
             return xp.log(self.fraction), xp.log1p(-self.fraction)
 
 
-def limited_failure(family: str | type[Family]) -> type[Family]:
-    """The form of `family` in which only a share `fraction` of the units can ever fail.
-
-    The rest live for ever, so the mean and the quantiles above `fraction` are infinite.
-    In `lb.fit` it is also named by a prefix, as in ``"limited-failure-weibull"``.
-
-    Examples
-    --------
-    >>> import lifebayes as lb
-    >>> weak = lb.limited_failure(lb.Weibull)(shape=2, scale=10, fraction=0.25)
-    >>> float(weak.survival(1e6).round(9))
-    0.75
-    """
-    from lifebayes.models.families import get_family
-
-    return _limited(get_family(family))
-
-
 @cache
-def _limited(family: type[Family]) -> type[Family]:
+def limited(family: type[Family]) -> type[Family]:
+    """The class for the limited-failure form of `family`."""
     if "fraction" in family.parameters:
         raise LifebayesError(f"{family._label()} already has a parameter called 'fraction'.")
     members = {
@@ -90,10 +73,5 @@ def _limited(family: type[Family]) -> type[Family]:
         "discrete": family.discrete,
         "__doc__": f"The limited-failure form of `{family.__name__}`.",
     }
-    derived: type[Family] = type(f"LimitedFailure{family.__name__}", (LimitedFailure,), members)
-    derived.name = PREFIX + family._label()  # set afterwards, to stay out of the registry
-    return derived
-
-
-def _rebuild(base: type[Family], values: dict[str, Any]) -> Family:
-    return limited_failure(base)._unchecked(**values)
+    name, label = f"LimitedFailure{family.__name__}", PREFIX + family._label()
+    return derive(LimitedFailure, name, members, (limited, family), label)

@@ -7,14 +7,14 @@ double-exponential rule integrates this for all parameter values at once.
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from lifebayes.errors import LifebayesError
 
-if TYPE_CHECKING:
-    from lifebayes.models.family import Family
+# A `Family`, whose methods call these functions.
+type Distribution = Any
 
 _STEP = 1 / 16
 _X = np.arange(-3.75, 18.0, _STEP)
@@ -26,7 +26,7 @@ _MOST_TERMS = 10_000_000
 _LAGUERRE = np.polynomial.laguerre.laggauss(8)
 
 
-def estimate_tail_index(dist: Family) -> Any:
+def estimate_tail_index(dist: Distribution) -> Any:
     """The slope of −log S against log t far out, or ``inf`` if it is still growing there."""
     with np.errstate(all="ignore"):
         typical = np.maximum(dist.inverse_logsf(-2.0), 1.0 if dist.discrete else 0.0)
@@ -36,7 +36,9 @@ def estimate_tail_index(dist: Family) -> Any:
         return np.where(np.isinf(typical), 0.0, index)
 
 
-def expectation(dist: Family, shift: Callable[[Any], Any], order: float, after: Any = None) -> Any:
+def expectation(
+    dist: Distribution, shift: Callable[[Any], Any], order: float, after: Any = None
+) -> Any:
     """E[shift(T)**order | T > after], where `shift` adds a constant to its argument."""
     with np.errstate(all="ignore"):
         start = 0.0 if after is None else dist.logsf(after)
@@ -62,7 +64,11 @@ def expectation(dist: Family, shift: Callable[[Any], Any], order: float, after: 
 
 
 def _series(
-    dist: Family, function: Callable[[Any], Any], exists: Any, after: Any, shape: tuple[int, ...]
+    dist: Distribution,
+    function: Callable[[Any], Any],
+    exists: Any,
+    after: Any,
+    shape: tuple[int, ...],
 ) -> Any:
     """E[function(T) | T > after] for whole-number lives, summed where the mass is."""
     start, first = 0.0, dist.inverse_logsf(-1e-30)
@@ -85,14 +91,14 @@ def _series(
     return (total / mass)[()]
 
 
-def variance(dist: Family) -> Any:
+def variance(dist: Distribution) -> Any:
     """The variance, integrated about the mean so that nothing cancels."""
     mean = dist.mean()
     spread = expectation(dist, lambda t: t - mean, 2)
     return np.where(dist._tail_index() > 2, spread, np.inf)[()]
 
 
-def mean_residual_life(dist: Family, t: Any) -> Any:
+def mean_residual_life(dist: Distribution, t: Any) -> Any:
     """E[T − t | T > t]; ``inf`` where the mean does not exist."""
     age = np.asarray(t, dtype=float)
     life = expectation(dist, lambda time: time - age, 1, after=age)

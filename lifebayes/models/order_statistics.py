@@ -15,7 +15,7 @@ from scipy import special
 
 from lifebayes.errors import LifebayesError
 from lifebayes.models import xp
-from lifebayes.models.family import Family
+from lifebayes.models.family import Family, derive
 
 
 class OrderStatistic(Family):
@@ -24,9 +24,6 @@ class OrderStatistic(Family):
     base: ClassVar[type[Family]]
     _rank: ClassVar[int]
     _n: ClassVar[int]
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return order_statistic, (self._unit, self._rank, self._n)
 
     def __repr__(self) -> str:
         return f"{self._unit!r}.order_statistic({self._rank}, {self._n})"
@@ -108,9 +105,8 @@ def _excess(rank: int, n: int) -> Callable[[Any, Any], Any]:
 def _family(base: type[Family], rank: int, n: int) -> type[Family]:
     members = {"base": base, "_rank": rank, "_n": n, **base.parameters}
     members.update(support=base.support, discrete=base.discrete)
-    derived: type[Family] = type(f"{base.__name__}OrderStatistic", (OrderStatistic,), members)
-    derived.name = f"{base._label()}-{rank}-of-{n}"  # set afterwards, to stay out of the registry
-    return derived
+    name, label = f"{base.__name__}OrderStatistic", f"{base._label()}-{rank}-of-{n}"
+    return derive(OrderStatistic, name, members, (_family, base, rank, n), label)
 
 
 def order_statistic(dist: Family, rank: int, n: int) -> Family:

@@ -1,12 +1,16 @@
-"""What a family says about one of its parameters."""
+"""What a family says about its parameters and its constants."""
 
 from __future__ import annotations
 
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
+
+import numpy as np
+
+from lifebayes.errors import LifebayesError
 
 _B_LIFE = re.compile(r"[bB](\d{1,2}(?:\.\d+)?)")
 
@@ -64,6 +68,80 @@ class Parameter:
         if math.isinf(high) and (low == 0 or math.isinf(low)) and not self.closed[0]:
             return "positive and finite" if low == 0 else "finite"
         return f"in {'(['[self.closed[0]]}{low:g}, {high:g}{')]'[self.closed[1]]}"
+
+
+@dataclass(frozen=True)
+class Constant:
+    """A fixed number or list of numbers of a `Family`, such as knots, declared as an attribute.
+
+    It takes no prior and is saved with a fit. `Family.with_constants` gives it another value.
+
+    Parameters
+    ----------
+    value : float or list of float, optional
+        Its default. Formulas see a float or a read-only NumPy array.
+    time_power, log_time
+        How it follows the time unit, as for a `Parameter`.
+
+    Examples
+    --------
+    >>> import lifebayes as lb
+    >>> class TwoRates(lb.Family):
+    ...     change = lb.Constant(10, time_power=1)
+    ...     early, late = lb.Parameter(time_power=-1), lb.Parameter(time_power=-1)
+    ...
+    ...     def _logsf(self, t):
+    ...         before = lb.xp.minimum(t, self.change)
+    ...         return -self.early * before - self.late * (t - before)
+    >>> TwoRates.with_constants(change=2)(early=1, late=3).rescaled(60).change
+    120.0
+    """
+
+    value: Any = None
+    _: KW_ONLY
+    time_power: float = 0
+    log_time: bool = False
+
+    def __post_init__(self) -> None:
+        if self.value is None:
+            return
+        try:
+            numbers = np.asarray(self.value, dtype=float)
+        except (TypeError, ValueError):
+            numbers = np.array(np.nan)
+        if numbers.ndim > 1 or not np.isfinite(numbers).all():
+            raise LifebayesError(
+                f"A constant is a finite number or a list of them, not {self.value!r}."
+            )
+        plain = tuple(numbers.tolist()) if numbers.ndim else float(numbers)
+        object.__setattr__(self, "value", plain)
+
+    def __get__(self, instance: object, owner: type) -> Any:
+        if self.value is None:
+            if instance is None:
+                return self
+            name = next(k for k, c in owner._constants.items() if c is self)  # type: ignore[attr-defined]
+            raise LifebayesError(
+                f"{owner.__name__} needs a value for {name}: use "
+                f"{owner.__name__}.with_constants({name}=...)."
+            )
+        if isinstance(self.value, float):
+            return self.value
+        numbers = np.array(self.value)
+        numbers.flags.writeable = False
+        return numbers
+
+    @property
+    def follows_time_unit(self) -> bool:
+        """Whether a change of time unit changes the constant."""
+        return self.log_time or self.time_power != 0
+
+    def set_to(self, name: str, value: Any) -> Constant:
+        """The same declaration with another value, for the constant called `name`."""
+        try:
+            return replace(self, value=value)
+        except LifebayesError as error:
+            raise LifebayesError(f"In {name}: {error}") from None
 
 
 def b_life_probability(name: object) -> float | None:

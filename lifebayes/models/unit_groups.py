@@ -35,7 +35,9 @@ def add_variable(idata: Any, group: str, name: str, values: NDArray[Any], drawn:
     if values.ndim > len(coords):
         coords[f"{name}_unit"] = np.arange(values.shape[-1])
     dataset = idata[group].to_dataset() if group in idata.children else xr.Dataset()
-    dataset = dataset.drop_vars([name, f"{name}_dim_0", f"{name}_unit"], errors="ignore")
+    dataset = dataset.drop_vars(
+        [name, *(f"{name}_{dim}" for dim in ("failure", "unit"))], errors="ignore"
+    )
     idata[group] = dataset.assign({name: xr.DataArray(values, dims=list(coords), coords=coords)})
 
 

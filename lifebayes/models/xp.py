@@ -13,7 +13,7 @@ Examples
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -206,7 +206,8 @@ def root(function: Callable[..., Any], *args: Any) -> Any:
     if any(is_tensor(arg) for arg in args):
         from lifebayes.models import _tensor_ops
 
-        return _tensor_ops.root(function, *args)
+        search = partial(root_step, function), ROOT_START, ROOT_ITERATIONS
+        return _tensor_ops.root(function, args, search, value_and_slope(function, len(args)))
     shape = np.broadcast_shapes(*(np.shape(arg) for arg in args))
     flat = [np.broadcast_to(arg, shape).ravel() for arg in args]
     roots = np.full(math.prod(shape), np.nan)

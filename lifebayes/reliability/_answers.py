@@ -1,21 +1,25 @@
 """The tables that the calculations return, and checks of the arguments that index them."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
-from numbers import Real
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from lifebayes import _above
 from lifebayes._types import Array
 from lifebayes.censoring import _validation
 from lifebayes.errors import LifebayesError
 from lifebayes.inference.results import display
-from lifebayes.inference.results.base import report_layer
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
-class Answer(display.Table):
+class Answer(display.Printed, display.Table):
     """A DataFrame that prints with the ``title`` and ``notes`` in its ``attrs``."""
 
     @classmethod
@@ -28,17 +32,11 @@ class Answer(display.Table):
         """The rows that stand for a long table."""
         return slice(30)
 
-    def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:
+    def _blocks(self) -> list[display.Block]:
         shown, notes = self.iloc[self._preview()] if self._is_long else self, []
         if len(shown) < len(self):
             notes = [f"{len(shown)} of {len(self):,} rows are shown."]
-        return [self.attrs.get("title", "")], shown, [*notes, *self.attrs.get("notes", [])]
-
-    def __repr__(self) -> str:
-        return display.text_block(*self._parts())
-
-    def _repr_html_(self) -> str | None:
-        return display.html_block(*self._parts())
+        return [([self.attrs.get("title", "")], shown, [*notes, *self.attrs.get("notes", [])])]
 
 
 class Curve(Answer):
@@ -47,10 +45,10 @@ class Curve(Answer):
     def _preview(self) -> slice:
         return slice(None, None, max(1, len(self) // 10))
 
-    def plot(self, ax: Any = None, *, label: str | None = None) -> Any:
+    def plot(self, ax: Axes | None = None, *, label: str | None = None) -> Axes:
         """Draw the curve with its interval. To overlay several, pass `ax` and a `label`."""
         named = Curve.of(self, **self.attrs, label=None if label is None else str(label))
-        return report_layer("plots").curve(named, ax=ax)
+        return _above.plots.curve(named, ax=ax)
 
 
 def as_curve(answer: Answer, xlabel: str, diagonal: bool = False) -> Curve:
@@ -68,13 +66,6 @@ def column(values: ArrayLike, name: str, *, zero: bool = True) -> Array:
         wanted = "zero or more" if zero else "positive"
         raise LifebayesError(f"{name} must be {wanted} and finite, not {numbers[bad][0]:g}.")
     return numbers
-
-
-def amount(value: Any, name: str, *, zero: bool = False) -> float:
-    """One finite number that is positive, or may also be `zero`."""
-    if isinstance(value, bool) or not isinstance(value, Real):
-        raise LifebayesError(f"{name} must be one number, not {value!r}.")
-    return float(column(float(value), name, zero=zero)[0])
 
 
 def shares(values: ArrayLike | None, name: str, *, ends: bool) -> Array:

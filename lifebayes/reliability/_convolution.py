@@ -12,11 +12,12 @@ from typing import Any
 
 import numpy as np
 
+from lifebayes._nodes import tanh_sinh
 from lifebayes._types import Array
 from lifebayes.models.family import Family
 from lifebayes.models.likelihood import chunks
 from lifebayes.reliability._lives import Composite, Transformed, kinks, roughly, tail_index
-from lifebayes.reliability._quadrature import HUGE, TINY, panels, tanh_sinh
+from lifebayes.reliability._quadrature import HUGE, TINY, panels
 
 # The integrand is negligible once H_X exceeds H_Y(t) by this much.
 _REACH = 36.0

@@ -12,15 +12,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lifebayes._scalars import probability, whole
 from lifebayes._types import Array, Draws
 from lifebayes.censoring.data import LifeData
 from lifebayes.errors import LifebayesError, unknown, warn
-from lifebayes.inference.methods.mle import MLEFit
-from lifebayes.inference.methods.normal_approximation import NormalFit
 from lifebayes.inference.results import display, intervals
 from lifebayes.inference.results.base import COLUMNS, Fit
-from lifebayes.inference.settings import probability, whole
-from lifebayes.models.bivariate.model import Bivariate
 from lifebayes.models.family import Family
 from lifebayes.models.likelihood import chunks
 from lifebayes.reliability._answers import Answer
@@ -123,9 +120,9 @@ class Inputs:
         fits = [leaf for leaf in leaves.values() if isinstance(leaf, Fit)]
         samples = [leaf for leaf in leaves.values() if isinstance(leaf, LifeData)]
         self.is_uncertain = bool(fits or samples)
-        self.size = wanted if samples else min(wanted, max(map(_count, fits), default=1))
+        self.size = wanted if samples else min(wanted, max((fit._size for fit in fits), default=1))
         # The MLE and the empirical distribution are reported as such, from one further member.
-        self._plugs_in = self.is_uncertain and all(isinstance(fit, MLEFit) for fit in fits)
+        self._plugs_in = self.is_uncertain and all(not fit._uses_priors for fit in fits)
         self.notes: list[str] = []
         self._time_unit = self._shared_unit([*(fit.data for fit in fits), *samples])
         self._basis = self._say_how(fits, samples)
@@ -138,8 +135,8 @@ class Inputs:
         """Warn if `sources` hold both lives of a pair, which their fit says are dependent."""
         sides: dict[int, set[str]] = {}
         for leaf in (leaf for source in sources for leaf in _leaves(source)):
-            if isinstance(leaf, Fit) and isinstance(leaf._spec, Bivariate):
-                sides.setdefault(id(leaf._spec), set()).add(str(leaf._at["sample"]))
+            if isinstance(leaf, Fit) and leaf._spec.view(leaf._at).is_dependent:
+                sides.setdefault(id(leaf._spec), set()).add(leaf._spec.view(leaf._at).label)
         if any(len(found) > 1 for found in sides.values()):
             self.caution(
                 "The lives of a bivariate fit are combined here as if they were independent. To "
@@ -164,7 +161,7 @@ class Inputs:
     def _say_how(self, fits: list[Fit], samples: list[LifeData]) -> str:
         """Note where the draws come from, and give the words for the interval's label."""
         basis = []
-        if methods := sorted({fit.method for fit in fits if isinstance(fit, NormalFit)}):
+        if methods := sorted({fit.method for fit in fits if not fit._has_draws}):
             basis.append("normal approximation")
             self.notes.append(
                 f"The {' and '.join(methods)} fit has no posterior draws, so its uncertainty is "
@@ -182,7 +179,7 @@ class Inputs:
         if isinstance(leaf, Fit):
             values = thinned(leaf, self.size, self._rng(id(leaf._spec), leaf.seed))
             if self._plugs_in:
-                best = leaf._target.coordinates.to_values(leaf._point[None])  # type: ignore[attr-defined]
+                best = leaf._one_point()
                 values = {name: np.append(v, best[name]) for name, v in values.items()}
             dist = leaf._spec.distribution(values, **leaf._at)
         dist = dist._map(lambda value: np.broadcast_to(value, self.size + self._plugs_in))
@@ -300,12 +297,8 @@ class Inputs:
 
 def thinned(fit: Fit, size: int, rng: np.random.Generator) -> Draws:
     """`size` of a fit's draws in random order, repeating them only if there are too few."""
-    order = np.resize(rng.permutation(_count(fit)), size)
+    order = np.resize(rng.permutation(fit._size), size)
     return {name: values[order] for name, values in fit._draws.items()}
-
-
-def _count(fit: Fit) -> int:
-    return len(next(iter(fit._draws.values())))
 
 
 def _leaves(source: Any) -> Sequence[Any]:

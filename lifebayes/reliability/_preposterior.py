@@ -11,6 +11,7 @@ from scipy import special
 from lifebayes._types import Array
 from lifebayes.censoring.data import LifeData
 from lifebayes.errors import LifebayesError
+from lifebayes.inference.engines import engine_for
 from lifebayes.inference.methods.exact import ExactPosterior
 from lifebayes.inference.methods.laplace import Laplace, approximate
 from lifebayes.inference.results.base import Fit
@@ -53,7 +54,7 @@ class Outlook:
             )
         if isinstance(dist, Fit):
             truth = dist._spec.distribution(thinned(dist, size, rng), **dist._at)
-            basis = "posterior" if hasattr(dist, "_chains") else "normal approximation"
+            basis = "posterior" if dist._has_draws else "normal approximation"
             source = f"the {basis} of the {dist.family} fit"
             priors = dist._spec.with_priors(priors or {}).priors if single else priors
         elif isinstance(dist, Family):
@@ -91,7 +92,7 @@ class Outlook:
             columns = zip(self.earlier._columns, data._columns, strict=True)
             data = LifeData._of(tuple(map(np.concatenate, columns)), None, None, None)
         model = SingleSample(data=data, family=type(self.truth), priors=self.priors)
-        laplace = approximate(model)
+        laplace = approximate(engine_for(model).target)
         small = laplace.target.size <= 2
         points, weights = ExactPosterior(laplace).nodes if small else _importance(laplace)
         counts = weights > 1e-8 * weights.max()

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from lifebayes._nodes import gauss_legendre
 from lifebayes._types import Array
 from lifebayes.models import moments
 from lifebayes.models.family import Family
@@ -18,8 +19,7 @@ from lifebayes.reliability._quadrature import panels
 _EDGES = np.exp(np.arange(-36, 1.2, 0.6))
 _FEWER_EDGES = np.concatenate([np.exp(np.arange(-24, -6, 2.0)), _EDGES[50:]])
 _STRIDE = 1.5
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
-_RULE = (_NODES + 1) / 2, _WEIGHTS / 2
+_RULE = gauss_legendre(6)
 
 
 def cells(points: int) -> int:

@@ -1,26 +1,16 @@
 """Fixed quadrature rules, which serve every draw of a posterior at once."""
 
 from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy import special
 
+from lifebayes._nodes import tanh_sinh
 from lifebayes._types import Array
 
 TINY, HUGE = 1e-300, 1e300
 # Cumulative hazards that divide a life into stretches over which its survival is smooth.
 LANDMARKS = np.array([1e-14, 0.01, 0.7, 4.0, 40.0, 300.0])[:, None]
-
-
-@cache
-def tanh_sinh(per_unit: int) -> tuple[Array, Array]:
-    """Nodes and weights on (0, 1) that tolerate a singularity or a steep step at either end."""
-    x = np.arange(-3 * per_unit, 3 * per_unit + 1) / per_unit
-    y = np.pi * np.sinh(x)
-    weights = np.cosh(x) * special.expit(y) * special.expit(-y)
-    return special.expit(y), weights / weights.sum()
 
 
 def panels(edges: Array, rule: tuple[Array, Array]) -> tuple[Array, Array]:

@@ -12,14 +12,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
+from lifebayes._scalars import positive, probability, whole
 from lifebayes._types import Array
 from lifebayes.censoring.data import LifeData
 from lifebayes.censoring.schemes import ProgressiveFirstFailure
 from lifebayes.errors import LifebayesError
-from lifebayes.inference.settings import probability, whole
 from lifebayes.models.families.weibull import Weibull
 from lifebayes.models.family import Family
-from lifebayes.reliability._answers import Answer, Curve, amount, as_curve, column
+from lifebayes.reliability._answers import Answer, Curve, as_curve, column
 from lifebayes.reliability._inputs import CHEAP, Inputs
 from lifebayes.reliability.systems import NO_MEAN
 
@@ -150,7 +150,7 @@ class AcceptancePlan:
         sizes = column(group_size, "group_size", zero=False)
         if np.any(sizes % 1):
             raise LifebayesError(f"group_size must be whole, not {sizes[sizes % 1 > 0][0]:g}.")
-        rate, price = amount(time_cost, "time_cost", zero=True), amount(unit_cost, "unit_cost")
+        rate, price = positive("time_cost", time_cost, zero=True), positive("unit_cost", unit_cost)
         inputs = Inputs([dist], CHEAP, draws, prob, kind)
         means = self._means(inputs)
         if not np.isfinite(means).all():
@@ -243,9 +243,9 @@ def acceptance_plan(
     [80, 26]
     """
     good, bad, m = (
-        amount(good_mean, "good_mean"),
-        amount(bad_mean, "bad_mean"),
-        amount(shape, "shape"),
+        positive("good_mean", good_mean),
+        positive("bad_mean", bad_mean),
+        positive("shape", shape),
     )
     alpha = probability("producer_risk", producer_risk)
     beta = probability("consumer_risk", consumer_risk)

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lifebayes._scalars import probability
 from lifebayes._types import Array
 from lifebayes.censoring.data import LifeData
-from lifebayes.inference.settings import probability
 from lifebayes.models.family import Family
 from lifebayes.reliability._ageing_tests import class_p_values
 from lifebayes.reliability._answers import Answer

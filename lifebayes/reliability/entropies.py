@@ -8,11 +8,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
+from lifebayes._scalars import positive
 from lifebayes._types import Array
 from lifebayes.errors import LifebayesError, unknown
 from lifebayes.models import xp
 from lifebayes.models.family import Family
-from lifebayes.reliability._answers import Answer, amount, as_curve, column
+from lifebayes.reliability._answers import Answer, as_curve, column
 from lifebayes.reliability._convolution import with_quick_quantiles
 from lifebayes.reliability._inputs import COSTLY, VERY_COSTLY, Inputs
 from lifebayes.reliability._lives import Composite, landmarks, tail_index
@@ -66,7 +67,7 @@ def entropy(
         raise unknown("measure", measure, _TITLES)
     if (order is None) == (measure == "renyi"):
         raise LifebayesError("The measure 'renyi' needs an order, and no other takes one.")
-    alpha = 1.0 if order is None else amount(order, "order")
+    alpha = 1.0 if order is None else positive("order", order)
 
     def calculation(age: Array, exact: bool, life: Family) -> Array:
         if measure == "cumulative-past":

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lifebayes._scalars import positive
 from lifebayes.errors import LifebayesError
-from lifebayes.reliability._answers import Answer, amount
+from lifebayes.reliability._answers import Answer
 from lifebayes.reliability._inputs import CHEAP, VERY_COSTLY, Inputs
 from lifebayes.reliability.systems import IMPROVEMENTS, NO_MEAN, System
 
@@ -78,7 +79,7 @@ def compare_improvements(
         values = inputs.evaluate(lambda *lives: [life.mean() for life in lives], cells)
         title, diverges = "Mean life", NO_MEAN
     else:
-        age = amount(time, "time")
+        age = positive("time", time)
         inputs = Inputs(list(options.values()), CHEAP, draws, prob, kind)
         values = inputs.evaluate(lambda *lives: [life.survival(age) for life in lives], cells)
         title, diverges = f"Reliability at {age:g}", None

@@ -14,14 +14,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
+from lifebayes._scalars import positive, whole
 from lifebayes._types import Array
 from lifebayes.censoring import _validation
 from lifebayes.censoring.data import LifeData
 from lifebayes.errors import LifebayesError, unknown
-from lifebayes.inference.settings import whole
 from lifebayes.models.parameter import Parameter
 from lifebayes.models.priors import as_prior
-from lifebayes.reliability._answers import Answer, amount, column
+from lifebayes.reliability._answers import Answer, column
 from lifebayes.reliability._quadrature import over_time
 
 _ABOUT = pd.Index(["parameter", "prediction", "both"], name="about")
@@ -147,7 +147,7 @@ def normal_information(
         raise LifebayesError(f"The information needs a prior such as 'normal(10, 2)', not {law}.")
     if errors not in _ERRORS:
         raise unknown("kind of errors", errors, _ERRORS)
-    rho, noise = amount(correlation, "correlation", zero=True), amount(sd, "sd") ** 2
+    rho, noise = positive("correlation", correlation, zero=True), positive("sd", sd) ** 2
     if rho >= 1:
         raise LifebayesError(f"correlation must be below 1, not {rho:g}.")
     if rho and errors == "independent":
@@ -218,7 +218,7 @@ def optimal_allocation(
     [6, 4, 0]
     """
     n = whole("n", n, 1)
-    held = amount(noise_ratio, "noise_ratio") / column(
+    held = positive("noise_ratio", noise_ratio) / column(
         prior_variances, "prior_variances", zero=False
     )
     z = np.ones(held.size) if predict_at is None else _validation.numbers(predict_at, "predict_at")

@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
+from lifebayes._nodes import tanh_sinh
 from lifebayes._types import Array
 from lifebayes.censoring.data import LifeData
 from lifebayes.errors import unknown
@@ -14,7 +15,6 @@ from lifebayes.reliability._answers import Answer, Curve, as_curve, shares
 from lifebayes.reliability._empirical import Empirical
 from lifebayes.reliability._inputs import COSTLY, Inputs
 from lifebayes.reliability._profile import cells, integrals
-from lifebayes.reliability._quadrature import tanh_sinh
 from lifebayes.reliability.systems import NO_MEAN
 
 _CURVES = ("lorenz", "bonferroni", "zenga")

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lifebayes._scalars import positive, probability
 from lifebayes._types import Array
 from lifebayes.errors import LifebayesError, unknown
-from lifebayes.inference.settings import probability
-from lifebayes.reliability._answers import Answer, amount, column
+from lifebayes.inference.results.display import Block, Printed
+from lifebayes.reliability._answers import Answer, column
 from lifebayes.reliability._inputs import COSTLY, Inputs, components
 from lifebayes.reliability._lattice import Costs, Lattice
 
@@ -24,7 +25,7 @@ _FIGURES = pd.Index(["reliability", "cost"], name="figure")
 
 
 @dataclass(frozen=True, repr=False)
-class StandbyMission:
+class StandbyMission(Printed):
     """An arrangement of spares and what it achieves.
 
     Attributes
@@ -39,11 +40,8 @@ class StandbyMission:
     cold: list[Any]
     table: Answer
 
-    def __repr__(self) -> str:
-        return repr(self.table)
-
-    def _repr_html_(self) -> str | None:
-        return self.table._repr_html_()
+    def _blocks(self) -> list[Block]:
+        return self.table._blocks()
 
 
 def standby_mission(
@@ -159,7 +157,7 @@ class _Mission:
         self, units: Any, time: float, costs: Any, draws: int | None, prob: float, kind: str | None
     ) -> None:
         named = components(units)
-        self.names, self.time = list(named), amount(time, "time")
+        self.names, self.time = list(named), positive("time", time)
         self.costs = _checked_costs(costs, self.names)
         self.inputs = Inputs(list(named.values()), COSTLY, draws, prob, kind)
         self.inputs.assume_independent(self.inputs.sources)

@@ -1,26 +1,33 @@
 """Choosing a life test before it is run, by simulating each candidate and its analysis."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from operator import itemgetter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from lifebayes import _above
 from lifebayes._progress import progress_bar
+from lifebayes._scalars import positive, whole
 from lifebayes._types import Array, Seed
 from lifebayes.censoring.schemes import JointTypeII, Scheme
 from lifebayes.errors import LifebayesError, warn
-from lifebayes.inference.results.base import report_layer
+from lifebayes.inference.results.display import Block, Printed
 from lifebayes.inference.results.quantities import Quantity
-from lifebayes.inference.settings import seed_number, whole
-from lifebayes.reliability._answers import Answer, amount
+from lifebayes.inference.settings import seed_number
+from lifebayes.reliability._answers import Answer
 from lifebayes.reliability._preposterior import Outlook
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, repr=False)
-class PlanComparison:
+class PlanComparison(Printed):
     """The candidate tests side by side, and the one recommended.
 
     Attributes
@@ -44,15 +51,12 @@ class PlanComparison:
     sd_label: str
     seed: int
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Precision against cost, with the recommended plan marked."""
-        return report_layer("plots").plans(self, ax=ax)
+        return _above.plots.plans(self, ax=ax)
 
-    def __repr__(self) -> str:
-        return repr(self.table)
-
-    def _repr_html_(self) -> str | None:
-        return self.table._repr_html_()
+    def _blocks(self) -> list[Block]:
+        return self.table._blocks()
 
 
 def plan_test(
@@ -117,9 +121,9 @@ def plan_test(
     plans, seed = _named(schemes), seed_number(seed)
     size = whole("replicates", replicates, 10)
     prices = {"unit_cost": unit_cost, "time_cost": time_cost, "failure_cost": failure_cost}
-    prices = {name: amount(price, name, zero=True) for name, price in prices.items()}
+    prices = {name: positive(name, price, zero=True) for name, price in prices.items()}
     given = {"sd": max_sd, "cost": max_cost, "duration": max_duration}
-    limits = {k: amount(limit, f"max_{k}") for k, limit in given.items() if limit is not None}
+    limits = {k: positive(f"max_{k}", limit) for k, limit in given.items() if limit is not None}
     if "cost" in limits and not any(prices.values()):
         raise LifebayesError("max_cost needs a unit_cost, a time_cost or a failure_cost.")
     outlook = Outlook.of(dist, priors, figure, carry, size, np.random.default_rng([seed, 1]))

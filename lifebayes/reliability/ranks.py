@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lifebayes._nodes import tanh_sinh
+from lifebayes._scalars import whole
 from lifebayes._types import Array
 from lifebayes.errors import LifebayesError
-from lifebayes.inference.settings import whole
 from lifebayes.models.family import Family
 from lifebayes.reliability import _inputs
 from lifebayes.reliability._answers import Answer
 from lifebayes.reliability._convolution import with_quick_quantiles
 from lifebayes.reliability._lives import count_distribution, kinks, roughly
-from lifebayes.reliability._quadrature import panels, tanh_sinh
+from lifebayes.reliability._quadrature import panels
 
 _LAST = 36.0
 _MOST_MEDIANS = 6

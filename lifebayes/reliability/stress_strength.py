@@ -3,21 +3,20 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from lifebayes._types import Seed
 from lifebayes.censoring.data import LifeData
-from lifebayes.inference.fitting import announced, run
-from lifebayes.inference.methods.cautions import lack_of_information
+from lifebayes.inference.model import Model as Model
 from lifebayes.inference.results.base import Fit
-from lifebayes.inference.settings import Settings, seed_number
 from lifebayes.models.family import Family
-from lifebayes.models.two_samples.model import TwoSamples
 
 __all__ = ["stress_strength"]
 
 
 def stress_strength(
-    x: LifeData,
-    y: LifeData,
+    x: LifeData | ArrayLike,
+    y: LifeData | ArrayLike,
     family: str | type[Family] | Sequence[str | type[Family]],
     *,
     shared: str | Sequence[str] | None = None,
@@ -29,6 +28,8 @@ def stress_strength(
     tune: int | None = None,
     target_accept: float | None = None,
     progress: bool | None = None,
+    engine: str = "auto",
+    sample_kwargs: Mapping[str, Any] | None = None,
 ) -> Fit:
     """Estimate R = P(X < Y), the probability that the stress X is below the strength Y.
 
@@ -48,7 +49,7 @@ def stress_strength(
     priors : dict, optional
         As in `lb.fit`. A parameter that is not shared is called ``shape_x`` in one sample and
         ``shape_y`` in the other; ``shape`` gives both the same prior, or the same known value.
-    method, seed, draws, chains, tune, target_accept, progress
+    method, seed, draws, chains, tune, target_accept, progress, engine, sample_kwargs
         As in `lb.fit`.
 
     Returns
@@ -65,19 +66,15 @@ def stress_strength(
     >>> fit.summary()["estimate"].round(3).to_dict()
     {'scale_x': 2.0, 'scale_y': 6.0, 'R': 0.75}
     """
-    spec = TwoSamples.of(x, y, family, shared, priors)
-    settings = Settings(
+    model = Model.stress_strength(x, y, family, shared=shared, priors=priors)
+    return model.fit(
         method=method,
-        seed=seed_number(seed),
+        seed=seed,
         draws=draws,
         chains=chains,
         tune=tune,
         target_accept=target_accept,
         progress=progress,
+        engine=engine,
+        sample_kwargs=sample_kwargs,
     )
-    fit = run(spec, settings)
-    for side, data in spec.samples.items():
-        own = [name for name in spec.free if name.endswith(f"_{side}") and name not in spec.shared]
-        if own and (lack := lack_of_information(data, len(own))):
-            fit.warnings.append(f"Sample {side}: {lack} R depends on what is assumed about it.")
-    return announced(fit)

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from lifebayes._scalars import probability, whole
 from lifebayes._types import Array
 from lifebayes.errors import LifebayesError, unknown
 from lifebayes.inference.results.base import Fit
-from lifebayes.inference.settings import probability, whole
 from lifebayes.models.family import Family
 from lifebayes.reliability._answers import Answer, Curve, as_curve, column, shares
 from lifebayes.reliability._convolution import cold_standby

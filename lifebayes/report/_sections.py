@@ -12,18 +12,13 @@ from importlib import metadata
 import numpy as np
 import pandas as pd
 
-from lifebayes import __version__
 from lifebayes._types import Array
+from lifebayes._version import __version__
 from lifebayes.censoring.data import LifeData
 from lifebayes.errors import LifebayesError
-from lifebayes.inference.checks.diagnostics import has_chains
 from lifebayes.inference.checks.finding import Finding
-from lifebayes.inference.results import display
 from lifebayes.inference.results.base import Fit
 from lifebayes.inference.results.quantities import Quantity
-from lifebayes.models.bivariate.model import Bivariate
-from lifebayes.models.readings.model import ReadingModel
-from lifebayes.models.two_samples.model import TwoSamples
 from lifebayes.report._page import Section, Table
 from lifebayes.report.plots._agreement import pp_panel, qq_panel
 from lifebayes.report.plots._contours import contour_panel
@@ -56,7 +51,7 @@ class Report:
 
     def _estimates(self, table: pd.DataFrame, caption: str) -> Table:
         interval = table["interval"].iloc[0]
-        centre = "maximum likelihood" if self.fit.method == "mle" else "posterior means"
+        centre = "maximum likelihood" if not self.fit._uses_priors else "posterior means"
         about = "no intervals" if interval == "none" else f"{interval} intervals"
         shown = table.filter(["estimate", "lower", "upper", "median", "sd"])
         return Table.of(shown.dropna(axis=1, how="all"), f"{caption}: {centre}, {about}")
@@ -70,7 +65,8 @@ class Report:
         if fit._at:
             section.lines.append(f"Lives and reliabilities are for {lives[0].label}.")
         if self.quantities:
-            asked = fit.derive(*self.quantities, prob=self.prob, kind=lives[0].kind)
+            kind = None if self.kind == "profile" else self.kind
+            asked = fit.derive(*self.quantities, prob=self.prob, kind=kind)
             section.tables.append(self._estimates(asked, "Figures asked for"))
         for life in lives:
             unit, times = f" {life.unit}" if life.unit else "", _round_times(life)
@@ -86,29 +82,27 @@ class Report:
                 name="figure",
             )
             section.tables.append(self._estimates(table, f"Life ({life.label})"))
-        section.notes.append(
+        section.notes += bool(lives) * [
             "The B10 life is the time by which 10% have failed. Reliability is the probability of "
             "lasting beyond a time. Bands in the plots hold at each time separately."
-        )
+        ]
         if fit.loglik is not None:
             section.notes.append(f"Log-likelihood: {fit.loglik:.4f}.")
-        section.draw([*model_panels(fit, self.prob), curve_panel(lives, "survival")])
-        section.draw([paper_panel(lives), curve_panel(lives, "hazard"), curve_panel(lives, "pdf")])
+        section.draw(model_panels(fit, self.prob))
+        if lives:
+            section.draw([curve_panel(lives, "survival"), paper_panel(lives)])
+            section.draw([curve_panel(lives, "hazard"), curve_panel(lives, "pdf")])
 
     def data(self, section: Section) -> None:
         """The counts, the rows and the timeline."""
-        spec = self.fit._spec
-        samples = {"": spec.data}
-        if isinstance(spec, TwoSamples | Bivariate):
-            names = spec.labels if isinstance(spec, Bivariate) else ("stress X", "strength Y")
-            samples = dict(zip(names, spec.samples.values(), strict=True))
-        for name, data in samples.items():
-            caption = "; ".join(filter(None, [name, data.describe()]))
-            section.tables.append(_first_rows(_rows(data), data.n_rows, caption))
-            section.draw([timeline_panel(data, name)])
-        if isinstance(spec, ReadingModel):
-            head = spec.table.head(_MOST_ROWS).reset_index(drop=True)
-            section.tables.append(_first_rows(head, len(spec.table), "Readings"))
+        for name, data in self.fit._spec.listings().items():
+            if isinstance(data, LifeData):
+                caption = "; ".join(filter(None, [name, data.describe()]))
+                section.tables.append(_first_rows(_rows(data), data.n_rows, caption))
+                section.draw([timeline_panel(data, name)])
+            else:
+                head = data.head(_MOST_ROWS).reset_index(drop=True)
+                section.tables.append(_first_rows(head, len(data), name))
 
     def priors(self, section: Section) -> None:
         """Each prior, with its range and its posterior."""
@@ -119,13 +113,13 @@ class Report:
                 "known" if prior.is_fixed else "default" if prior.is_default else "given",
                 *(prior.quantile([0.025, 0.975]) if prior.is_proper else [np.nan] * 2),
             ]
-            for name in display.prior_texts(fit)
+            for name in fit._prior_texts()
             for prior in [fit.priors[name]]
         }
         if rows:
             table = pd.DataFrame(rows, index=["prior", "source", "2.5%", "97.5%"]).T
             section.tables.append(Table.of(table.rename_axis("parameter")))
-        if fit.method == "mle":
+        if not fit._uses_priors:
             section.lines.append("Maximum likelihood uses no prior.")
         else:
             section.draw(posterior_panels(fit, self._plotted(section), self.prob, self.kind))
@@ -148,13 +142,14 @@ class Report:
             checks = found.checks.assign(passed=np.where(found.checks["passed"], "yes", "NO"))
             checks["value"] = [f"{v:,.0f}" if v % 1 == 0 else v for v in checks["value"]]
             section.tables += [Table.of(checks), Table.of(found._shown()[0])]
-        if has_chains(self.fit):
+        if self.fit._convergence:
             section.draw(trace_panels(self.fit, self._plotted(section)))
 
     def sensitivity(self, section: Section) -> None:
         """How far the main figures move when the priors are weakened and strengthened."""
         fit = self.fit
-        b10 = ["b10"] if fit._at or not isinstance(fit._spec, TwoSamples | Bivariate) else []
+        has_life = unless_refused(lambda: [fit._spec.distribution(fit._one_point(), **fit._at)])
+        b10 = ["b10"] * len(has_life)
         figures = list(dict.fromkeys([*self.quantities, *b10, *leading_names(fit)]))
         found = fit.sensitivity(*figures, prob=self.prob)
         _state(section, found)
@@ -163,9 +158,9 @@ class Report:
 
     def predictive_check(self, section: Section) -> None:
         """The data beside the fitted distribution, and beside replays of the test."""
-        for panel in (pp_panel, qq_panel):
+        for panel in (pp_panel, qq_panel) if self.lives else ():
             section.draw(unless_refused(lambda panel=panel: [panel(self.lives)]))  # type: ignore[misc]
-        if self.fit._spec.row_counts.sum() > _MOST_REPLAYED:
+        if sum(data.n_units for data in self.fit._spec.samples.values()) > _MOST_REPLAYED:
             raise LifebayesError(
                 f"The report replays tests of up to {_MOST_REPLAYED:,} units. For this one, call "
                 "fit.predictive_check()."
@@ -178,8 +173,8 @@ class Report:
     def versions(self, section: Section) -> None:
         """What it takes to repeat the result."""
         settings = self.fit._settings
-        rows = {"method": settings.method, "seed": settings.seed}
-        if self.fit.method != "mle":
+        rows = {"method": settings.method, "engine": self.fit.engine, "seed": settings.seed}
+        if self.fit._uses_priors:
             options = ("draws", "chains", "tune", "target_accept")
             rows |= {k: value for k in options if (value := getattr(settings, k)) is not None}
         rows |= {"lifebayes": __version__, "Python": platform.python_version()}

@@ -7,8 +7,8 @@ from os import PathLike
 
 import jinja2
 
-from lifebayes import __version__
 from lifebayes._files import atomic, writable
+from lifebayes._version import __version__
 from lifebayes.errors import LifebayesError
 from lifebayes.inference.results.base import Fit
 from lifebayes.inference.results.quantities import Quantity
@@ -28,7 +28,8 @@ def write_report(
     """Write the report of `fit`, with the further figures `quantities`, as in `Fit.derive`."""
     writable(path)
     prob, kind = fit._checked_interval(prob, kind)
-    lives = lives_of(fit, prob, None if kind == "profile" else kind)
+    of_curves = None if kind == "profile" else kind
+    lives = lives_of(fit, prob, of_curves) if fit._spec.conditions() else []
     report = Report(fit, lives, quantities, prob, kind)
     results = _section("Results", report.results)
     data, priors = _section("Data as read", report.data), _section("Priors", report.priors)

@@ -4,7 +4,7 @@ from scipy import stats
 
 import lifebayes as lb
 from lifebayes import xp
-from lifebayes.inference.checks.calibration import _Uniformity
+from lifebayes.inference.calibration import _Uniformity
 
 HYBRID = lb.censoring.GeneralizedProgressiveHybridII([2, 0, 0, 3, 0, 0, 0, 5], t1=0.7, t2=1.5)
 QUICK = {"seed": 1, "workers": 1}

@@ -14,7 +14,7 @@ def test_r_hat_and_ess_are_those_of_arviz(seed):
     draws = signal.lfilter([1], [1, -rng.choice([-0.6, 0, 0.7, 0.99])], rng.normal(size=shape))
     draws += rng.choice([0, 2]) * np.arange(shape[0])[:, None]
     draws = draws.round(rng.choice([0, 9]))
-    check = Convergence.of({"x": draws}, {})
+    check = Convergence({"x": draws}, {})
     assert check.r_hat["x"] == pytest.approx(az.rhat(draws), rel=1e-10)
     assert check.ess["x"] == pytest.approx(az.ess(draws), rel=1e-10)
 
@@ -27,12 +27,12 @@ def test_tail_ess_is_that_of_arviz(memory):
 
 def test_one_chain_is_checked_by_its_halves():
     noise = np.random.default_rng(1).normal(size=(1, 4000))
-    assert not Convergence.of({"x": noise}, {}).problems()
-    assert Convergence.of({"x": noise + np.linspace(0, 2, 4000)}, {}).unmixed == ["x"]
+    assert Convergence({"x": noise}, {}).verdict().passed
+    assert Convergence({"x": noise + np.linspace(0, 2, 4000)}, {}).unmixed == ["x"]
 
 
 @pytest.mark.parametrize("value", [1.0, np.nan])
 def test_chains_that_never_move_fail(value):
-    check = Convergence.of({"x": np.full((4, 100), value)}, {})
+    check = Convergence({"x": np.full((4, 100), value)}, {})
     assert check.unmixed == ["x"]
-    assert check.least_ess == 0
+    assert check.verdict().least_ess == 0

@@ -11,8 +11,9 @@ import pytest
 from scipy import stats
 
 import lifebayes as lb
+from lifebayes.inference.engines import engine_for
 from lifebayes.inference.engines.native.emit import compile_kernel
-from lifebayes.inference.engines.native.target import Target
+from lifebayes.inference.engines.native.target import NativeTarget
 from lifebayes.inference.methods.warp import Warp
 from lifebayes.models.families import get_family
 from lifebayes.models.pymc.priors import INTERPRET
@@ -41,7 +42,7 @@ CASES = [
 @pytest.mark.parametrize(("family", "priors"), CASES)
 def test_same_log_density_as_the_pymc_model(family, priors):
     spec = SingleSample(data=MIXED, family=get_family(family), priors=priors)
-    target = Target(spec)
+    target = engine_for(spec, "native").target
     model = pm.model.transform.conditioning.remove_value_transforms(spec.build())
     logp = model.compile_logp(mode=INTERPRET)
     for point in np.random.default_rng(0).normal(0, 0.5, (3, target.size)):
@@ -58,7 +59,7 @@ def test_compiled_value_and_gradient_of_every_family(family):
             MIXED.lower / 10, MIXED.upper / 10, entry=MIXED.entry / 10
         )
     spec = SingleSample(data=data, family=get_family(family), priors={})
-    target = Target(spec)
+    target = engine_for(spec, "native").target
     point = np.random.default_rng(1).uniform(-0.4, 0.1, target.size)
 
     def on_numpy(points):
@@ -121,7 +122,10 @@ def test_a_million_units_are_their_distinct_rows():
     days = np.ceil(lb.Weibull(2, 300).sample(1_000_000, seed=1))
     data = lb.LifeData.from_intervals(days - 1, days)
     fit = lb.fit(data, "weibull", method="exact", seed=1)
-    assert Target(fit._spec).likelihood.terms[-1].entry[3] == np.unique(days).size - 1
+    assert (
+        engine_for(fit._spec, "native").target.likelihood.terms[-1].entry[3]
+        == np.unique(days).size - 1
+    )
     table = fit.summary()
     assert (abs(table["estimate"] - [2, 300]) < 4 * table["sd"]).all()
     assert "log_likelihood" not in fit.idata.children
@@ -175,5 +179,5 @@ def test_a_warp_is_only_a_change_of_variables():
     jacobian = [
         np.subtract(warp.unwarp(z + h)[0], warp.unwarp(z - h)[0]) / 2e-6 for h in 1e-6 * np.eye(3)
     ]
-    expected = Target(spec).posterior.value(u) + np.linalg.slogdet(jacobian)[1]
-    assert Target(spec, warp).posterior.value(z) == pytest.approx(expected, abs=1e-7)
+    expected = engine_for(spec, "native").target.posterior.value(u) + np.linalg.slogdet(jacobian)[1]
+    assert NativeTarget(warp).posterior.value(z) == pytest.approx(expected, abs=1e-7)

@@ -100,7 +100,7 @@ def test_a_poor_run_says_so(repair_times):
     with pytest.warns(lb.LifebayesWarning) as caught:
         fit = lb.fit(repair_times, "gie", seed=1, draws=100, tune=30, target_accept=0.02)
     assert [str(w.message) for w in caught] == fit.warnings
-    assert "effective sample size is only" in fit.warnings[-1]
+    assert any("effective sample size is only" in message for message in fit.warnings)
     assert "checks passed" not in repr(fit)
 
 

@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import lifebayes as lb
-from lifebayes.inference.fitting import METHODS
+from lifebayes.inference.methods.running import METHODS
 
 SAVED = Path(__file__).parents[1] / "saved" / "v1"
 pytestmark = pytest.mark.filterwarnings("ignore::lifebayes.LifebayesWarning")
@@ -138,7 +138,7 @@ def test_version_1_files_still_open(path):
 
 
 def test_every_kind_of_fit_and_model_has_a_saved_file():
-    from lifebayes.inference.results.base import KINDS as FIT_KINDS
+    from lifebayes.inference.methods.running import RESULTS as FIT_KINDS
     from lifebayes.models.contract.model import KINDS as MODEL_KINDS
 
     fits = [lb.load(path) for path in SAVED.glob("*.nc")]

@@ -4,7 +4,8 @@ import pytest
 from scipy import stats
 
 import lifebayes as lb
-from lifebayes.inference.engines.native.target import Target
+from lifebayes.inference.engines.coordinates import Coordinates
+from lifebayes.inference.engines.native.target import NativeTarget
 from lifebayes.models.single.model import SingleSample
 
 INF = np.inf
@@ -15,7 +16,7 @@ def on_numpy(dist, data):
 
 
 def compiled(dist, data):
-    target = Target(SingleSample(data=data, family=type(dist), priors={}))
+    target = NativeTarget(Coordinates(SingleSample(data=data, family=type(dist), priors={})))
     return target.likelihood.value(target.coordinates.to_points(dist.values))
 
 

@@ -5,7 +5,7 @@ from scipy import integrate, stats
 
 import lifebayes as lb
 from lifebayes.models.priors import as_prior
-from lifebayes.models.pymc.priors import INTERPRET
+from lifebayes.models.pymc.priors import INTERPRET, to_variable
 
 POSITIVE, REAL = lb.Parameter(), lb.Parameter(support=(-np.inf, np.inf))
 UNIT = lb.Parameter(support=(0, 1))
@@ -33,7 +33,7 @@ FORMS = [
 def test_text_and_pymc_forms_match_scipy(text, dist, law):
     prior = as_prior(text, "x", POSITIVE)
     with pm.Model():
-        variable = prior.to_pymc("x")
+        variable = to_variable(prior, "x")
     found = [
         prior.logpdf(X),
         as_prior(dist(), "x", POSITIVE).logpdf(X),

@@ -1,6 +1,5 @@
 """Read life data from files and DataFrames, as people save them."""
 
-from lifebayes.censoring.reader._read import read
-from lifebayes.censoring.reader._read import read_table as read_table
+from lifebayes.censoring.reader._read import read, read_table as read_table
 
 __all__ = ["read"]

@@ -1,42 +1,19 @@
 """Checks on the arguments of a scheme. Each returns its argument as plain Python values."""
 
-import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import groupby, pairwise
-from numbers import Real
 from typing import Any
 
+from lifebayes._scalars import whole
 from lifebayes.errors import LifebayesError
 
-_LARGEST = 2**53
 
-
-def whole(value: Any, name: str, least: int = 1) -> int:
-    """A whole number, `least` or more."""
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
-    if not (is_number and least <= value <= _LARGEST and value == int(value)):
-        shown = value if is_number else repr(value)
-        raise LifebayesError(f"{name} is {shown}, but must be a whole number, {least} or more.")
-    return int(value)
-
-
-def number(value: Any, name: str, *, zero: bool = False, infinite: bool = False) -> float:
-    """A positive number; `zero` and `infinite` allow the two ends."""
-    if isinstance(value, bool) or not isinstance(value, Real):
-        raise LifebayesError(f"{name} is {value!r}, which is not a number.")
-    amount = math.inf if abs(value) > 1e308 else float(value)  # type: ignore[operator]
-    if not (value > 0 or (zero and value == 0)) or (math.isinf(amount) and not infinite):  # type: ignore[operator]
-        need = ("zero or more" if zero else "positive") + ("" if infinite else " and finite")
-        raise LifebayesError(f"{name} is {value}, but must be {need}.")
-    return amount
-
-
-def each[T](values: Any, name: str, check: Callable[..., T], **options: Any) -> tuple[T, ...]:
+def each[T](name: str, values: Any, check: Callable[..., T], **options: Any) -> tuple[T, ...]:
     """A list of at least one value, each of which passes `check`."""
     unordered = isinstance(values, str | bytes | Mapping | set)
     if unordered or not isinstance(values, Iterable) or getattr(values, "ndim", 1) != 1:
         raise LifebayesError(f"{name} must be a list of numbers, not {values!r}.")
-    checked = tuple(check(v, f"{name}[{i}]", **options) for i, v in enumerate(values))
+    checked = tuple(check(f"{name}[{i}]", v, **options) for i, v in enumerate(values))
     if not checked:
         raise LifebayesError(f"{name} is empty, but needs at least one value.")
     return checked
@@ -56,7 +33,7 @@ def in_order(**values: float) -> None:
 def total(removals: Sequence[int], given: Any, name: str = "n") -> int:
     """m + ΣR, which must agree with the size of the test if that is `given`."""
     m, removed = len(removals), sum(removals)
-    if given is not None and whole(given, name) != m + removed:
+    if given is not None and whole(name, given) != m + removed:
         terms = [str(r) for r in removals if r]
         sum_shown = f" ({' + '.join(terms)})" if 1 < len(terms) <= 12 else ""
         raise LifebayesError(
@@ -64,7 +41,7 @@ def total(removals: Sequence[int], given: Any, name: str = "n") -> int:
             f"{m + removed}, but {name} = {given}. Give one removal for each planned failure, "
             f"zeros included, so that {name} = m + sum(removals)."
         )
-    return whole(m + removed, name)
+    return whole(name, m + removed)
 
 
 def show(value: Any) -> str:

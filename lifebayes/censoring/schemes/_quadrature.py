@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from lifebayes._nodes import gauss_legendre
 from lifebayes._types import Array
 from lifebayes.censoring.schemes._lives import Counts
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
+_NODES, _WEIGHTS = gauss_legendre(16)
 _SPREADS = np.concatenate([np.arange(-8.0, 8.0), np.geomspace(8, 600, 24)])
 _FRACTIONS = np.geomspace(1e-16, 1, 33)
 _LATEST = 1e290
@@ -43,10 +44,10 @@ def area(
     first, last = marks.min(), marks.max()
     filling = np.arange(np.log(first), np.log(last), 1.0)
     edges = np.unique(np.concatenate([np.log(marks), filling]))
-    half = np.diff(edges)[:, None] / 2
-    times = np.exp(edges[:-1, None] + half * (1 + _NODES))
+    width = np.diff(edges)[:, None]
+    times = np.exp(edges[:-1, None] + width * _NODES)
     values = survival(np.append(times, [first, last]))
-    total = (half * _WEIGHTS * times).ravel() @ values[:-2] + (first - start) * values[-2]
+    total = (width * _WEIGHTS * times).ravel() @ values[:-2] + (first - start) * values[-2]
     return total + (last * values[-1] / (tail - 1) if stop == np.inf else 0.0)
 
 

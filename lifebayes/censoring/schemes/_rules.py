@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from lifebayes._scalars import positive, whole
 from lifebayes._types import Array
 from lifebayes.censoring.schemes import _checks
 from lifebayes.censoring.schemes._lives import (
@@ -46,18 +47,18 @@ class FailureDriven(Scheme):
     def __post_init__(self) -> None:
         given = vars(self)
         if "removals" in given:
-            removals = _checks.each(given["removals"], "removals", _checks.whole, least=0)
+            removals = _checks.each("removals", given["removals"], whole, least=0)
             self._set(removals=removals, n=_checks.total(removals, given["n"]))
-        counts = {k: _checks.whole(given[k], k) for k in ("k", "m", "n") if k in given}
+        counts = {k: whole(k, given[k]) for k in ("k", "m", "n") if k in given}
         self._set(**counts)
         if "removals" in given:
             counts = {"k": counts.get("k", 0), "m": len(removals)}
         _checks.in_order(**counts)
         if "t" in given:
-            self._set(t=_checks.number(given["t"], "t"))
+            self._set(t=positive("t", given["t"]))
         if "t1" in given:
-            t1 = _checks.number(given["t1"], "t1", zero=True)
-            t2 = _checks.number(given["t2"], "t2", infinite=True)
+            t1 = positive("t1", given["t1"], zero=True)
+            t2 = positive("t2", given["t2"], infinite=True)
             _checks.in_order(t1=t1, t2=t2)
             self._set(t1=t1, t2=t2)
 

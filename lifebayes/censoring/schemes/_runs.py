@@ -4,17 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from lifebayes import _above
 from lifebayes._types import Array
 from lifebayes.censoring.data import LifeData
 from lifebayes.censoring.schemes._lives import Counts, refuse_negative
 from lifebayes.errors import LifebayesError
-
-if TYPE_CHECKING:
-    from lifebayes.censoring.schemes.base import Scheme
 
 
 class UnsuitedError(LifebayesError):
@@ -40,7 +38,7 @@ class Runs:
     entry: float = 0.0
     cutoff: float = np.inf
 
-    def to_data(self, scheme: Scheme, unit: str | None = None) -> list[LifeData]:
+    def to_data(self, scheme: _above.Scheme, unit: str | None = None) -> list[LifeData]:
         """One `LifeData` for each replicate."""
         if endless := np.count_nonzero(np.isinf(self.duration)):
             share = f" in {endless:,} of {self.duration.size:,} replicates"

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from lifebayes._scalars import positive
 from lifebayes._types import Array
 from lifebayes.censoring.schemes import _checks
 from lifebayes.censoring.schemes._lives import Counts, Distribution
@@ -74,7 +75,7 @@ class GeneralizedProgressiveMixedI(Progressive):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set(times=_checks.each(self.times, "times", _checks.number, infinite=True))
+        self._set(times=_checks.each("times", self.times, positive, infinite=True))
         if len(self.times) != self._m:
             raise LifebayesError(
                 f"There are {self._m} removals but {len(self.times)} times. Give each removal "

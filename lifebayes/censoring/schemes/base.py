@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from lifebayes._scalars import whole
 from lifebayes._types import Array, Seed
 from lifebayes.censoring import _validation
 from lifebayes.censoring.data import LifeData, as_life_data
@@ -255,7 +256,7 @@ class Scheme(ABC):
 
     def _size(self, dist: Distribution, replicates: int | None) -> int:
         self._check(dist)
-        size = 1 if replicates is None else _checks.whole(replicates, "replicates")
+        size = 1 if replicates is None else whole("replicates", replicates)
         if dist.batch_shape not in ((), (1,), (size,)):
             raise LifebayesError(
                 f"The parameters have the shape {dist.batch_shape}, but replicates is "

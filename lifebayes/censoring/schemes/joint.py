@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lifebayes._scalars import whole
 from lifebayes._types import Array, Seed
 from lifebayes.censoring.data import LifeData
 from lifebayes.censoring.schemes import _checks
@@ -44,7 +45,7 @@ class JointTypeII(Scheme):
     m: int
 
     def __post_init__(self) -> None:
-        self._set(**{name: _checks.whole(getattr(self, name), name) for name in ("n1", "n2", "m")})
+        self._set(**{name: whole(name, getattr(self, name)) for name in ("n1", "n2", "m")})
         self._set(n=self.n1 + self.n2)
         _checks.in_order(**{"m": self.m, "n1 + n2": self.n_units})
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lifebayes._scalars import whole
 from lifebayes.censoring.data import LifeData
 from lifebayes.censoring.schemes import _checks
 from lifebayes.censoring.schemes._rules import FailureDriven, Stop
@@ -179,11 +180,11 @@ class ProgressiveFirstFailure(FailureDriven):
     groups: int | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        removals = _checks.each(self.removals, "removals", _checks.whole, least=0)
+        removals = _checks.each("removals", self.removals, whole, least=0)
         groups = _checks.total(removals, self.groups, "groups")
-        size = _checks.whole(self.group_size, "group_size")
+        size = whole("group_size", self.group_size)
         self._set(removals=removals, group_size=size, groups=groups)
-        self._set(n=_checks.whole(groups * size, "groups × group_size"))
+        self._set(n=whole("groups × group_size", groups * size))
 
     def _planned_removals(self) -> ArrayLike:
         return self.group_size * (np.array(self.removals) + 1) - 1

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lifebayes._scalars import positive, whole
 from lifebayes._types import Array
 from lifebayes.censoring._validation import refuse
 from lifebayes.censoring.data import LifeData
@@ -76,17 +77,17 @@ class RandomCensoring(Scheme):
     follow_up: Sequence[float] | None = None
 
     def __post_init__(self) -> None:
-        self._set(n=_checks.whole(self.n, "n"))
+        self._set(n=whole("n", self.n))
         if self.scale is not None:
-            shape = _checks.number(1 if self.shape is None else self.shape, "shape")
-            self._set(scale=_checks.number(self.scale, "scale"), shape=shape)
+            shape = positive("shape", 1 if self.shape is None else self.shape)
+            self._set(scale=positive("scale", self.scale), shape=shape)
         elif self.follow_up is None or self.shape is not None:
             raise LifebayesError(
                 "Say how units are censored: scale (and shape) for Weibull drop-out times, "
                 "follow_up=(shortest, longest) for uniform ones, or both."
             )
         if self.follow_up is not None:
-            ends = _checks.each(self.follow_up, "follow_up", _checks.number, zero=True)
+            ends = _checks.each("follow_up", self.follow_up, positive, zero=True)
             if len(ends) != 2 or ends[0] > ends[1] or ends[1] == 0:
                 raise LifebayesError(f"follow_up must be (shortest, longest), not {ends}.")
             self._set(follow_up=ends)
@@ -189,11 +190,11 @@ class Truncated(Scheme):
     cutoff: float = math.inf
 
     def __post_init__(self) -> None:
-        entry = _checks.number(self.entry, "entry", zero=True)
-        cutoff = _checks.number(self.cutoff, "cutoff", infinite=True)
+        entry = positive("entry", self.entry, zero=True)
+        cutoff = positive("cutoff", self.cutoff, infinite=True)
         if cutoff <= entry:
             raise LifebayesError(f"cutoff ({cutoff:g}) is not after entry ({entry:g}).")
-        self._set(n=_checks.whole(self.n, "n"), entry=entry, cutoff=cutoff)
+        self._set(n=whole("n", self.n), entry=entry, cutoff=cutoff)
 
     def _observe(self, times: Array) -> Runs:
         if times.size != self.n:
@@ -267,10 +268,10 @@ class RankedSet(Scheme):
 
     def __post_init__(self) -> None:
         size, cycles = (
-            _checks.whole(self.set_size, "set_size"),
-            _checks.whole(self.cycles, "cycles"),
+            whole("set_size", self.set_size),
+            whole("cycles", self.cycles),
         )
-        ranks = None if self.ranks is None else _checks.each(self.ranks, "ranks", _checks.whole)
+        ranks = None if self.ranks is None else _checks.each("ranks", self.ranks, whole)
         if ranks:
             _checks.in_order(rank=max(ranks), set_size=size)
         if ranks and len(ranks) == size and ranks == tuple(range(1, size + 1)):

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lifebayes._scalars import positive, whole
 from lifebayes._types import Array
 from lifebayes.censoring._validation import refuse
 from lifebayes.censoring.data import LifeData
@@ -29,17 +30,17 @@ class _Timed(Scheme):
 
     def __post_init__(self) -> None:
         given = vars(self)
-        self._set(n=_checks.whole(given["n"], "n"))
+        self._set(n=whole("n", given["n"]))
         if "t" in given:
-            self._set(t=_checks.number(given["t"], "t"))
+            self._set(t=positive("t", given["t"]))
             return
-        times = _checks.each(given["times"], "times", _checks.number)
+        times = _checks.each("times", given["times"], positive)
         self._set(times=times)
         for before, after in pairwise(times):
             if after <= before:
                 raise LifebayesError(f"times must increase, but {after:g} follows {before:g}.")
         if "removals" in given:
-            self._set(removals=_checks.each(given["removals"], "removals", _checks.whole, least=0))
+            self._set(removals=_checks.each("removals", given["removals"], whole, least=0))
             self._check_removals(given["removals"], len(times))
 
     def _check_removals(self, removals: tuple[int, ...], stages: int) -> None:
@@ -174,7 +175,7 @@ class _Inspected(_Timed):
                 f"Got {plural(counts.size, 'value')}, but {self!r} needs {self._times.size}: the "
                 "number of new failures found at each inspection, zeros included."
             )
-        failed = np.array(_checks.each(counts, "counts", _checks.whole, least=0))
+        failed = np.array(_checks.each("counts", counts, whole, least=0))
         return self._record(failed[:, None], self._leavers(failed)[:, None])
 
     def _run(self, dist: Distribution, size: int, rng: np.random.Generator) -> Runs:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lifebayes._scalars import whole
 from lifebayes._types import Array
-from lifebayes.censoring.schemes import _checks
 from lifebayes.censoring.schemes._rules import FailureDriven, Stop
 from lifebayes.censoring.schemes._runs import Runs
 from lifebayes.errors import LifebayesError, plural
@@ -55,7 +55,7 @@ class _FirstMissed(FailureDriven):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set(r=_checks.whole(self.r, "r", least=0))
+        self._set(r=whole("r", self.r, least=0))
         if self.r >= self._m:
             raise LifebayesError(
                 f"r = {self.r} failures are missed, but the test ends at failure {self._m}, "

@@ -1,18 +1,16 @@
 """What the results of checks and comparisons share: a table, a verdict, and how they print."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
-from lifebayes.censoring.data import LifeData
 from lifebayes.inference.results import display
-from lifebayes.models.contract.model import LifeModel
+from lifebayes.inference.results.display import Block, Printed
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Finding:
+class Finding(Printed):
     """A `table` of figures, a `verdict` in plain words, and `notes` that qualify it."""
 
     table: pd.DataFrame
@@ -24,25 +22,14 @@ class Finding:
         """The part of the table that is printed, and the lines that explain it."""
         return self.table, []
 
-    def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:
+    def _blocks(self) -> list[Block]:
         table, legend = self._shown()
         notes = [f"Note: {note}" for note in self.notes]
-        return self._heading, table, [*legend, *notes, f"Verdict: {self.verdict}"]
+        return [(self._heading, table, [*legend, *notes, f"Verdict: {self.verdict}"])]
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain values that JSON can hold. A table is a list of rows."""
         return {"verdict": self.verdict, "notes": list(self.notes), "table": rows(self.table)}
-
-    def __repr__(self) -> str:
-        return display.text_block(*self._parts())
-
-    def _repr_html_(self) -> str:
-        return display.html_block(*self._parts())
-
-
-def samples(spec: LifeModel) -> dict[str, LifeData]:
-    """The observed samples by name. Where there are several, a replicate is a tuple of them."""
-    return getattr(spec, "samples", {"life": spec.data})
 
 
 def rows(table: pd.DataFrame) -> list[dict[str, Any]]:
@@ -61,11 +48,3 @@ def rounded(table: pd.DataFrame, decimals: dict[str, int]) -> pd.DataFrame:
         name: [text(v, n) for v in table[name]] for name, n in decimals.items() if name in table
     }
     return table.assign(**columns)
-
-
-def listed(names: Iterable[str], most: int = 4) -> str:
-    """``'a, b and c'``, with a count in place of the names after the first `most`."""
-    names = list(names)
-    if len(names) > most + 1:
-        names = [*names[:most], f"{len(names) - most} others"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

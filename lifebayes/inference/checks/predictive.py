@@ -4,24 +4,26 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from lifebayes import _above
 from lifebayes._progress import progress_bar
-from lifebayes._types import Array, Draws
+from lifebayes._scalars import whole
+from lifebayes._types import Array, Draws, size_of
 from lifebayes.censoring.data import LifeData
 from lifebayes.censoring.nonparametric import nonparametric_survival
-from lifebayes.errors import LifebayesError, LifebayesWarning
-from lifebayes.inference.checks.diagnostics import unconverged
-from lifebayes.inference.checks.finding import Finding, listed, rounded, samples
+from lifebayes.errors import LifebayesError, LifebayesWarning, listed
+from lifebayes.inference.checks.finding import Finding, rounded
 from lifebayes.inference.results import display, intervals
-from lifebayes.inference.results.base import Fit, report_layer
-from lifebayes.inference.results.posterior import PosteriorFit
-from lifebayes.inference.settings import whole
+from lifebayes.inference.results.base import Fit
+from lifebayes.models.contract.model import LifeModel
 from lifebayes.models.likelihood import chunks
-from lifebayes.models.two_samples.model import TwoSamples
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 __all__ = ["Curves", "PredictiveCheck"]
 
@@ -113,72 +115,78 @@ class PredictiveCheck(Finding):
         """The table and the verdict as plain values that JSON can hold."""
         return super().to_dict() | {"ok": self.ok, "prior": self.prior}
 
-    def plot(self) -> Any:
+    def plot(self) -> Figure:
         """The data's survival curve over those of the replicates."""
-        return report_layer("plots").predictive_check(self)
+        return _above.plots.predictive_check(self)
 
 
 def predictive_check(fit: Fit, *, prior: bool = False, replicates: int = 200) -> PredictiveCheck:
     """Replay the test once for each of `replicates` draws, and compare the data with them."""
+    rng, progress = fit._settings.rng(200), fit._settings.progress
+    if prior:
+        if not fit._uses_priors:
+            raise LifebayesError(
+                "Maximum likelihood has no prior to check. Fit with method='nuts' or 'exact'."
+            )
+        return prior_check(fit._spec, replicates, rng, progress)
     replicates = whole("replicates", replicates, 10)
-    spec, rng = fit._spec, fit._settings.rng(200)
-    tallies = {name: _Tally(data) for name, data in samples(spec).items()}
-    draws, source = _parameters(fit, prior, replicates, rng)
-    with progress_bar("Replaying", replicates, fit._settings.progress) as update:
-        for part in chunks(replicates, int(spec.row_counts.sum())):
+    draws = fit._some(rng.choice(fit._size, replicates, replace=replicates > fit._size))
+    source = "the posterior" if fit._has_draws else "a normal approximation"
+    found = _replayed(fit._spec, draws, source, rng, progress)
+    if not fit._verdict.passed:
+        found.notes.insert(
+            0, "The sampler failed its checks, so see fit.diagnose() before this check."
+        )
+    return found
+
+
+def prior_check(
+    spec: LifeModel, replicates: int, rng: np.random.Generator, progress: bool | None = None
+) -> PredictiveCheck:
+    """The same from the prior, which needs no fit."""
+    draws = spec.sample_prior(whole("replicates", replicates, 10), rng)
+    return _replayed(spec, draws, "the prior", rng, progress)
+
+
+def _replayed(
+    spec: LifeModel, draws: Draws, source: str, rng: np.random.Generator, progress: bool | None
+) -> PredictiveCheck:
+    replicates, prior = size_of(draws), source == "the prior"
+    tallies = {name: _Tally(data) for name, data in spec.samples.items()}
+    with progress_bar("Replaying", replicates, progress) as update:
+        for part in chunks(replicates, sum(data.n_units for data in spec.samples.values())):
             tests = spec.replicate({name: values[part] for name, values in draws.items()}, rng)
             for done, test in enumerate(tests, part.start + 1):
-                parts = test if isinstance(test, tuple) else [test]
-                for tally, sample in zip(tallies.values(), parts, strict=True):
+                for tally, sample in zip(tallies.values(), spec.split(test), strict=True):
                     tally.add(sample)
                 update(done)
-    curves = {name: tally.curves() for name, tally in tallies.items()}
     tables = {name: tally.table() for name, tally in tallies.items()}
     table = pd.concat(tables, names=["sample"])
-    kind = "Posterior predictive" if isinstance(fit, PosteriorFit) else "Predictive"
+    kind = {"the prior": "Prior predictive", "the posterior": "Posterior predictive"}
     return PredictiveCheck(
         table=display.Table(table if len(tables) > 1 else table.droplevel("sample")),
         verdict=_verdict(table, prior, len(tables) > 1),
-        notes=_notes(fit, prior, replicates),
-        curves=curves,
+        notes=_notes(spec, replicates),
+        curves={name: tally.curves() for name, tally in tallies.items()},
         prior=prior,
-        _unit=fit.data.unit,
+        _unit=spec.data.unit,
         _heading=[
-            f"{'Prior predictive' if prior else kind} check of {fit.family}: {replicates:,} "
-            f"replays of the test, from {source}",
+            f"{kind.get(source, 'Predictive')} check of {spec.title}: {replicates:,} replays of "
+            f"the test, from {source}",
             f"Data: {spec.describe()[0]}",
         ],
     )
 
 
-def _notes(fit: Fit, prior: bool, replicates: int) -> list[str]:
+def _notes(spec: LifeModel, replicates: int) -> list[str]:
     notes = []
-    if not prior and unconverged(fit):
-        notes.append("The sampler failed its checks, so see fit.diagnose() before this check.")
     if 2 / (replicates + 1) >= _LEVEL:
         notes.append(f"{replicates} replicates are too few to show a misfit; use 200 or more.")
-    if not all(data.n_failures for data in samples(fit._spec).values()):
+    if not all(data.n_failures for data in spec.samples.values()):
         notes.append("Where no unit failed, the check can only find too many predicted failures.")
-    if not (fit._spec.one_life_per_row or isinstance(fit._spec, TwoSamples)):
-        notes.append(
-            "Only the lives are checked, one margin at a time. Readings, and the dependence "
-            "between the lives of a pair, are not."
-        )
+    if spec.unchecked:
+        notes.append(f"Only the lives are checked, one margin at a time, and not {spec.unchecked}.")
     return notes
-
-
-def _parameters(fit: Fit, prior: bool, size: int, rng: np.random.Generator) -> tuple[Draws, str]:
-    """`size` draws of the variables, and where they are from."""
-    if prior:
-        if fit.method == "mle":
-            raise LifebayesError(
-                "Maximum likelihood has no prior to check. Fit with method='nuts' or 'exact'."
-            )
-        return fit._spec.sample_prior(size, rng), "the prior"
-    total = len(next(iter(fit._draws.values())))
-    picked = rng.choice(total, size, replace=size > total)
-    source = "the posterior" if isinstance(fit, PosteriorFit) else "a normal approximation"
-    return {name: values[picked] for name, values in fit._draws.items()}, source
 
 
 def _grid(data: LifeData) -> Array:

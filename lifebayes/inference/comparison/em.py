@@ -11,7 +11,7 @@ from lifebayes.censoring._validation import refuse
 from lifebayes.censoring.data import LifeData, as_life_data
 from lifebayes.errors import LifebayesError, plural, warn
 from lifebayes.inference.methods.mle import NoMaximumError
-from lifebayes.inference.results import display
+from lifebayes.inference.results.display import Block, Printed
 from lifebayes.models.bivariate.pairs import check_lives, read_pairs
 from lifebayes.models.bivariate.rayleigh_geometric import BivariateRayleighGeometric
 from lifebayes.models.families.rayleigh_geometric import RayleighGeometric
@@ -23,7 +23,7 @@ _MOST_ITERATIONS = 5000
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class EMEstimate:
+class EMEstimate(Printed):
     """The result of `rayleigh_geometric_em`.
 
     Attributes
@@ -49,17 +49,10 @@ class EMEstimate:
         """The parameters by name."""
         return pd.Series(self.distribution.values, name="estimate").rename_axis("parameter")
 
-    def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:
+    def _blocks(self) -> list[Block]:
         heading = f"{self.distribution._label()}: maximum likelihood by EM, with p profiled"
         note = f"Log-likelihood: {self.loglik:.4f}, after {plural(self.iterations, 'iteration')}."
-        warnings = (f"Warning: {message}" for message in self.warnings)
-        return [heading], self.estimates.to_frame(), [note, *warnings]
-
-    def __repr__(self) -> str:
-        return display.text_block(*self._parts())
-
-    def _repr_html_(self) -> str:
-        return display.html_block(*self._parts())
+        return [([heading], self.estimates.to_frame(), [note])]
 
 
 def rayleigh_geometric_em(data: Any) -> EMEstimate:

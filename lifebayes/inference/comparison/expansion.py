@@ -8,7 +8,7 @@ from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import product
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -16,14 +16,15 @@ from scipy import special
 
 from lifebayes._types import Array
 from lifebayes.errors import warn
+from lifebayes.inference.comparison.expanded_losses import MOST_ERROR, expanded_estimate
+from lifebayes.inference.losses import as_loss
 from lifebayes.inference.methods.laplace import Laplace
 from lifebayes.inference.methods.normal_approximation import NormalFit
 from lifebayes.inference.results.base import Function
-from lifebayes.inference.results.quantities import Link
+from lifebayes.inference.results.quantities import Quantity
+from lifebayes.models.contract.model import Link
 
-# An approximation has broken down if its mean is off by this many posterior standard deviations,
-# or its standard deviation by this factor.
-MOST_ERROR = 0.2
+# An approximation has broken down if its standard deviation is off by this factor.
 _MOST_FACTOR = 4 / 3
 _NODES_PER_AXIS = {1: 31, 2: 17, 3: 9, 4: 6, 5: 4}
 
@@ -96,6 +97,9 @@ class ExpansionFit(NormalFit):
         keep = weights > 1e-10
         return self._target.coordinates.to_values(points[keep]), weights[keep] / weights[keep].sum()
 
+    def estimate(self, figure: Quantity, *, loss: Any = None) -> float:
+        return expanded_estimate(self, self._figure(figure), as_loss(loss))
+
     def _broken(self, what: str, detail: str) -> str:
         title = self._title[0].upper() + self._title[1:]
         return f"{title} has broken down for {what}: {detail}. Use method='exact' or 'nuts'."
@@ -130,7 +134,6 @@ class ExpansionFit(NormalFit):
 
     def _checked(self, laplace: Laplace) -> Self:
         """The new fit, with a warning if its parameters' moments are not to be trusted."""
-        vars(self)["_target"] = laplace.target
         if len(laplace.modes) > 1 or not laplace.mode.is_peak:
             self.warnings.append(self._broken("this posterior", "it does not have a single peak"))
         else:

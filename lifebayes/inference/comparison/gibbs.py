@@ -2,7 +2,7 @@
 
 A variable α with a gamma conditional (`inference.conjugate`) is drawn from it, and each other one
 takes a random-walk Metropolis step. In u = log α the conditional log density is shape·u − rate·α,
-so the compiled gradient gives rate·α and a conjugate step needs no pass over the data.
+so the gradient gives rate·α and a conjugate step needs no pass over the data.
 """
 
 import math
@@ -12,12 +12,13 @@ import numpy as np
 from lifebayes._progress import progress_bar
 from lifebayes._types import Array
 from lifebayes.errors import LifebayesError
+from lifebayes.inference.engines.base import Engine
 from lifebayes.inference.methods.conjugate import conjugates
+from lifebayes.inference.methods.ladder import checked, from_points
 from lifebayes.inference.methods.laplace import Laplace, approximate
 from lifebayes.inference.methods.metropolis import starting_points
 from lifebayes.inference.results.posterior import PosteriorFit
 from lifebayes.inference.settings import Settings
-from lifebayes.models.contract.samples import FamilyModel
 
 _TUNE = 200
 _ROUND = 50
@@ -81,11 +82,11 @@ class _Chains:
         return trace, accepted.reshape(length, sweeps, len(self.walkers), chains).mean(axis=1)
 
 
-def fit_gibbs(spec: FamilyModel, settings: Settings) -> PosteriorFit:
+def fit_gibbs(engine: Engine, settings: Settings) -> PosteriorFit:
     """Tune the Metropolis steps in rounds, then keep them fixed while drawing."""
     if settings.target_accept is not None:
         raise LifebayesError("target_accept applies to NUTS only; Gibbs tunes its own steps.")
-    laplace = approximate(spec)
+    laplace = approximate(engine.target)
     chains = _Chains(laplace, settings.chains, settings.rng())
     tune = (settings.tune or _TUNE) if chains.walkers else 0
     rounds = []
@@ -98,4 +99,4 @@ def fit_gibbs(spec: FamilyModel, settings: Settings) -> PosteriorFit:
             update(done)
     trace, accepted = (np.concatenate(part) for part in zip(*rounds, strict=True))
     stats = {"acceptance_rate": accepted.mean(axis=1).T} if chains.walkers else {}
-    return PosteriorFit.from_points(laplace, settings, trace.swapaxes(0, 1), stats)
+    return checked(from_points(engine, laplace, settings, trace.swapaxes(0, 1), stats))

@@ -10,15 +10,17 @@ import pandas as pd
 from scipy import special
 
 from lifebayes._progress import progress_bar
+from lifebayes._scalars import whole
 from lifebayes._types import Array, Seed
 from lifebayes.censoring.data import LifeData, as_life_data
 from lifebayes.censoring.schemes import LeftTypeII, TypeII
 from lifebayes.errors import LifebayesError, plural
-from lifebayes.inference.comparison.printed import issued
 from lifebayes.inference.comparison.significance import Significance
+from lifebayes.inference.engines import engine_for
 from lifebayes.inference.methods.mle import fit_mle
 from lifebayes.inference.results import display
-from lifebayes.inference.settings import Settings, seed_number, whole
+from lifebayes.inference.results.display import issued
+from lifebayes.inference.settings import Settings, seed_number
 from lifebayes.models.families import get_family
 from lifebayes.models.family import Family
 from lifebayes.models.single.model import SingleSample
@@ -52,7 +54,7 @@ def statistics(log_u: Array, log_v: Array, n: int) -> Array:
 
 def fitted_statistics(data: LifeData, family: type[Family], left: bool) -> tuple[Array, Family]:
     """The statistics at the MLE, and the fitted distribution."""
-    fit = fit_mle(SingleSample(data=data, family=family, priors={}), _MLE)
+    fit = fit_mle(engine_for(SingleSample(data=data, family=family, priors={})), _MLE)
     dist = fit._spec.distribution({name: value[0] for name, value in fit._one_point().items()})
     times = np.sort(np.repeat(data.lower[data.exact], data.count[data.exact]))
     logcdf, logsf = dist.logcdf(times), dist.logsf(times)

@@ -8,23 +8,25 @@ else takes a Student-t at the posterior mode. The weights are not smoothed.
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from lifebayes._types import Array
 from lifebayes.errors import LifebayesError
+from lifebayes.inference.engines.base import Engine
 from lifebayes.inference.losses.expectations import weighted_quantiles
 from lifebayes.inference.methods.conjugate import Conjugate, conjugates
+from lifebayes.inference.methods.ladder import checked
 from lifebayes.inference.methods.laplace import Laplace, approximate
 from lifebayes.inference.methods.metropolis import StudentMixture
 from lifebayes.inference.results import intervals
 from lifebayes.inference.results.base import Function
-from lifebayes.inference.results.convergence import LEAST_ESS, Convergence
+from lifebayes.inference.results.convergence import LEAST_ESS, Check, Verdict
 from lifebayes.inference.results.posterior import PosteriorFit
-from lifebayes.inference.results.quantities import Link
 from lifebayes.inference.settings import Settings
-from lifebayes.models.contract.samples import FamilyModel
+from lifebayes.models.contract.model import LifeModel, Link
 from lifebayes.models.families.gie import GIE
 from lifebayes.models.single.model import SingleSample
 
@@ -39,6 +41,7 @@ class ImportanceFit(PosteriorFit):
     """Estimates and intervals use `_proposed` with `_weights`; `_chains` is resampled from them."""
 
     _kind = "importance"
+    _has_own_intervals = True
     _proposal: str
     _proposed: Mapping[str, Array]
     _weights: Array
@@ -59,12 +62,34 @@ class ImportanceFit(PosteriorFit):
         return dict(self._proposed), self._weights
 
     @cached_property
-    def _convergence(self) -> Convergence:
+    def _convergence(self) -> None:
         """Resampled draws would pass the checks on chains however few of them are distinct."""
-        return Convergence(r_hat={}, ess=dict.fromkeys(self._names, self.ess), divergences=0)
 
-    def _diagnostics(self) -> dict[str, dict[str, float]]:
-        return {"ess": self._convergence.ess, "pareto_k": dict.fromkeys(self._names, self.pareto_k)}
+    @cached_property
+    def _verdict(self) -> Verdict:
+        least, k = max(LEAST_ESS, self._size // 100), self.pareto_k
+        figures = f"effective sample size {self.ess:,.0f} of {self._size:,}"
+        figures += f", Pareto k {k:.2f}" if np.isfinite(k) else ""
+        broken = (
+            f"Importance sampling has broken down ({figures}): the {self._proposal} proposal "
+            "misses much of the posterior. Use method='exact' or 'nuts'."
+        )
+        light = (
+            f"Importance sampling has too little weight for stable intervals ({figures}; "
+            f"{LEAST_ESS} is the least). Ask for more draws, or use method='nuts'."
+        )
+        problem = "" if k > MOST_PARETO_K else broken if self.ess < self._size / 100 else light
+        checks = [
+            Check("ESS of the weights", self.ess, f"at least {least:,}", self.ess >= least, problem)
+        ]
+        if not np.isnan(k):
+            checks.append(
+                Check("Pareto k", k, f"at most {MOST_PARETO_K}", k <= MOST_PARETO_K, broken)
+            )
+        columns = {"ess": self.ess, "pareto_k": k}
+        return Verdict(
+            checks=checks, columns={c: dict.fromkeys(self._names, v) for c, v in columns.items()}
+        )
 
     def _how(self) -> str:
         effort = f"{self._size:,} draws from the {self._proposal} proposal"
@@ -82,27 +107,30 @@ class ImportanceFit(PosteriorFit):
         lower, median, upper = np.transpose(rows)
         return [*self._moments(function), lower, upper, median]
 
-    def _problems(self) -> list[str]:
-        figures = f"effective sample size {self.ess:,.0f} of {self._size:,}"
-        figures += f", Pareto k {self.pareto_k:.2f}" if np.isfinite(self.pareto_k) else ""
-        if self.pareto_k > MOST_PARETO_K or self.ess < self._size / 100:
-            return [
-                f"Importance sampling has broken down ({figures}): the {self._proposal} proposal "
-                "misses much of the posterior. Use method='exact' or 'nuts'."
-            ]
-        if self.ess < LEAST_ESS:
-            return [
-                f"Importance sampling has too little weight for stable intervals ({figures}; "
-                f"{LEAST_ESS} is the least). Ask for more draws, or use method='nuts'."
-            ]
-        return []
+    def _to_record(self) -> dict[str, Any]:
+        return super()._to_record() | {
+            "proposal": self._proposal,
+            "proposed": self._proposed,
+            "weights": self._weights,
+            "pareto_k": self._pareto_k,
+        }
+
+    @classmethod
+    def _fields_from(cls, record: dict[str, Any], version: int) -> dict[str, Any]:
+        own = {
+            "_proposal": record["proposal"],
+            "_proposed": record["proposed"],
+            "_weights": record["weights"],
+            "_pareto_k": record["pareto_k"],
+        }
+        return super()._fields_from(record, version) | own
 
 
-def fit_importance(spec: FamilyModel, settings: Settings) -> ImportanceFit:
+def fit_importance(engine: Engine, settings: Settings) -> ImportanceFit:
     """Weight ``draws × chains`` independent proposals, and resample as many."""
     if settings.tune is not None or settings.target_accept is not None:
         raise LifebayesError("Importance sampling has no tuning; leave out tune and target_accept.")
-    laplace, rng = approximate(spec), settings.rng()
+    spec, laplace, rng = engine.spec, approximate(engine.target), settings.rng()
     if shape := _gie_shape(spec):
         points, log_proposal = _published_proposal(spec, shape, settings.total, rng)
     else:
@@ -123,18 +151,17 @@ def fit_importance(spec: FamilyModel, settings: Settings) -> ImportanceFit:
     # Systematic resampling repeats each point as near as can be to its share.
     marks = (rng.uniform() + np.arange(settings.total)) / settings.total
     picks = rng.permutation(np.searchsorted(np.cumsum(kept), marks).clip(0, kept.size - 1))
-    fit = ImportanceFit(
-        _spec=spec,
-        _settings=settings,
-        warnings=list(laplace.warnings),
+    fit = ImportanceFit._made(
+        engine,
+        settings,
+        laplace.warnings,
         _chains={k: v[picks].reshape(settings.chains, -1) for k, v in proposed.items()},
         _proposal=_PUBLISHED if shape else _STUDENT,
         _proposed=proposed,
         _weights=kept,
         _pareto_k=_pareto_k(weights),
     )
-    fit.warnings.extend(fit._problems())
-    return fit
+    return checked(fit)
 
 
 def _student(laplace: Laplace) -> StudentMixture:
@@ -148,7 +175,7 @@ def _student(laplace: Laplace) -> StudentMixture:
     )
 
 
-def _gie_shape(spec: FamilyModel) -> Conjugate | None:
+def _gie_shape(spec: LifeModel) -> Conjugate | None:
     """The conjugate shape of one gie sample for which the published proposal is a distribution."""
     if not (isinstance(spec, SingleSample) and spec.family is GIE):
         return None
@@ -159,7 +186,7 @@ def _gie_shape(spec: FamilyModel) -> Conjugate | None:
 
 
 def _published_proposal(
-    spec: FamilyModel, shape: Conjugate, size: int, rng: np.random.Generator
+    spec: LifeModel, shape: Conjugate, size: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """Points (log shape, log scale) and their log density, up to a constant."""
     data, (a, b) = spec.data, spec.priors["scale"].args

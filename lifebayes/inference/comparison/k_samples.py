@@ -8,16 +8,17 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from lifebayes._scalars import probability, whole
 from lifebayes._types import Array, Seed
 from lifebayes.censoring.data import LifeData, as_life_data
 from lifebayes.errors import LifebayesError
-from lifebayes.inference.comparison.printed import issued
 from lifebayes.inference.comparison.significance import Significance
-from lifebayes.inference.methods.exact import fit_exact
+from lifebayes.inference.methods.running import run
 from lifebayes.inference.results import display, intervals
 from lifebayes.inference.results.base import Fit
+from lifebayes.inference.results.display import issued
 from lifebayes.inference.results.quantities import Figure, Quantity
-from lifebayes.inference.settings import Settings, probability, seed_number, whole
+from lifebayes.inference.settings import Settings, seed_number
 from lifebayes.models.families.birnbaum_saunders import BirnbaumSaunders
 from lifebayes.models.parameter import b_life_probability
 from lifebayes.models.single.model import SingleSample
@@ -148,7 +149,7 @@ def birnbaum_saunders_test(
                 data=as_life_data(sample), family=BirnbaumSaunders, priors=priors or {}
             )
             lives.append(_complete(spec))
-            fits[name] = fit_exact(spec, own)
+            fits[name] = run(spec, own)
         except LifebayesError as error:
             raise LifebayesError(f"Sample {name}: {error}") from None
 

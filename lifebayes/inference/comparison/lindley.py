@@ -8,12 +8,14 @@ does not depend on g, so a fit keeps only the MLE, a square root of σ and the s
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import combinations_with_replacement, permutations
+from typing import Any
 
 import numpy as np
 
 from lifebayes._types import Array
 from lifebayes.errors import LifebayesError
 from lifebayes.inference.comparison.expansion import ExpansionFit
+from lifebayes.inference.engines.base import Engine
 from lifebayes.inference.methods.laplace import approximate
 from lifebayes.inference.methods.mle import NoMaximumError, fit_mle
 from lifebayes.inference.results.base import Function
@@ -72,11 +74,20 @@ class LindleyFit(ExpansionFit):
             value, correction, variance = self._expand(function)
             return value + np.log1p(correction + variance / 2)
 
+    def _to_record(self) -> dict[str, Any]:
+        return super()._to_record() | {"mle": self._mle, "root": self._root, "shift": self._shift}
 
-def fit_lindley(spec: FamilyModel, settings: Settings) -> LindleyFit:
-    """Expand the posterior of `spec` about the MLE, which must be an ordinary maximum."""
-    laplace = approximate(spec)
-    mle = _regular_mle(spec, settings)
+    @classmethod
+    def _fields_from(cls, record: dict[str, Any], version: int) -> dict[str, Any]:
+        own = {"_mle": record["mle"], "_root": record["root"], "_shift": record["shift"]}
+        return super()._fields_from(record, version) | own
+
+
+def fit_lindley(engine: Engine, settings: Settings) -> LindleyFit:
+    """Expand the posterior about the MLE, which must be an ordinary maximum."""
+    spec, laplace = engine.spec, approximate(engine.target)
+    assert isinstance(spec, FamilyModel)
+    mle = _regular_mle(engine, settings)
     second, third = likelihood_derivatives(spec, mle)
     with np.errstate(all="ignore"):
         scale = np.sqrt(-second.diagonal())
@@ -91,10 +102,10 @@ def fit_lindley(spec: FamilyModel, settings: Settings) -> LindleyFit:
         _prior_slope(spec.priors[name], mle[name], sd)
         for name, sd in zip(spec.free, np.sqrt(sigma.diagonal()), strict=True)
     ]
-    return LindleyFit(
-        _spec=spec,
-        _settings=settings,
-        warnings=list(laplace.warnings),
+    return LindleyFit._made(
+        engine,
+        settings,
+        laplace.warnings,
         _point=laplace.mode.point,
         _factor=laplace.mode.factor,
         _mle=np.array([mle[name] for name in spec.free]),
@@ -109,10 +120,11 @@ def _refusal(cause: str) -> LifebayesError:
     )
 
 
-def _regular_mle(spec: FamilyModel, settings: Settings) -> dict[str, float]:
+def _regular_mle(engine: Engine, settings: Settings) -> dict[str, float]:
     """Every variable at a maximum that is inside the parameter space and the priors' bounds."""
+    spec = engine.spec
     try:
-        fit = fit_mle(spec, settings)
+        fit = fit_mle(engine, settings)
     except NoMaximumError as error:
         raise _refusal("these data have no finite MLE.") from error
     if fit._held.any():

@@ -1,36 +1,43 @@
 """Every method on the same data, each measured against the true posterior."""
 
+from __future__ import annotations
+
 import contextlib
 import time
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from lifebayes import _above
 from lifebayes._progress import progress_bar
+from lifebayes._scalars import probability, whole
 from lifebayes._types import Seed
 from lifebayes.censoring.data import LifeData, as_life_data
 from lifebayes.errors import LifebayesError, LifebayesWarning, unknown
 from lifebayes.inference.comparison import resampling
-from lifebayes.inference.comparison.expansion import MOST_ERROR
-from lifebayes.inference.comparison.printed import Block, Printed, issued
-from lifebayes.inference.fitting import METHODS, run
+from lifebayes.inference.comparison.expanded_losses import MOST_ERROR
+from lifebayes.inference.engines import engine_for
 from lifebayes.inference.methods.laplace import approximate
-from lifebayes.inference.methods.mle import without_priors
+from lifebayes.inference.methods.running import METHODS, run
 from lifebayes.inference.results import display
-from lifebayes.inference.results.base import Fit, report_layer
+from lifebayes.inference.results.base import Fit
+from lifebayes.inference.results.display import Block, Printed, issued
 from lifebayes.inference.results.quantities import Quantity, as_figure
-from lifebayes.inference.settings import Settings, probability, seed_number, whole
+from lifebayes.inference.settings import Settings, seed_number
 from lifebayes.models.contract.samples import FamilyModel
 from lifebayes.models.families import get_family
 from lifebayes.models.family import Family
 from lifebayes.models.single.model import SingleSample
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _BOOTSTRAPS = {"bootstrap-p": "percentile", "bootstrap-t": "studentised"}
-_ALL = (*(name for name in METHODS if name != "mle"), "mle", *_BOOTSTRAPS)
+_ALL = (*(name for name in METHODS if name not in ("mle", "smc")), "mle", *_BOOTSTRAPS)
 _LONG_RUN, _LONG_DRAWS = "long nuts", 10_000
 _FIGURES = ["estimate", "sd", "lower", "upper"]
 
@@ -64,9 +71,9 @@ class MethodComparison(Printed):
     _heading: list[str]
     _legend: str
 
-    def plot(self) -> Any:
+    def plot(self) -> Figure:
         """Each method's estimate and interval against the reference's, a panel for each figure."""
-        return report_layer("plots").method_comparison(self)
+        return _above.plots.method_comparison(self)
 
     def _blocks(self) -> list[Block]:
         shown = pd.DataFrame(self.table[_FIGURES])
@@ -118,8 +125,8 @@ def compare_methods(
     *figures : str or callable
         Figures to compare beside the parameters, as in `Fit.derive`, such as ``"b10"``.
     methods : list of str, optional
-        Any of `lb.fit`'s, ``"bootstrap-p"`` (percentile) and ``"bootstrap-t"`` (studentised). By
-        default all. One that fails is listed with its reason.
+        Any of `lb.fit`'s but SMC, ``"bootstrap-p"`` (percentile) and ``"bootstrap-t"``
+        (studentised). By default all. One that fails is listed with its reason.
     prob : float
         The probability of the intervals.
     replicates : int
@@ -158,7 +165,7 @@ def compare(
             raise unknown("method", method, _ALL)
     whole("replicates", replicates, resampling.LEAST_REPLICATES)
     settings = Settings(method="exact", seed=seed_number(seed), draws=draws, progress=False)
-    laplace = approximate(spec)
+    laplace = approximate(engine_for(spec).target)
     common, names = laplace.warnings, laplace.target.coordinates.to_values(laplace.mode.point[None])
     for quantity in quantities:  # refuse a misspelt figure before the long work
         as_figure(quantity, list(names))
@@ -183,7 +190,7 @@ def compare(
         )
     against = "the exact posterior" if reference == "exact" else "a long run of NUTS"
     first, *more = spec.describe()
-    priors = "; ".join(display.prior_texts(best.fit).values())
+    priors = "; ".join(best.fit._prior_texts().values())
     return MethodComparison(
         table=_table(outcomes, best.table),
         reference=reference,
@@ -233,7 +240,7 @@ class _Runner:
             return _Outcome(notes=[str(error)])
 
     def _fitted(self, settings: Settings) -> _Outcome:
-        spec = without_priors(self.spec) if settings.method == "mle" else self.spec
+        spec = self.spec.without_priors() if settings.method == "mle" else self.spec
 
         def summarised(settings: Settings) -> tuple[Fit, pd.DataFrame]:
             fit = run(spec, settings)

@@ -10,15 +10,17 @@ import pandas as pd
 from scipy import special
 
 from lifebayes._progress import progress_bar
+from lifebayes._scalars import probability, whole
 from lifebayes._types import Array, Draws, Seed
 from lifebayes.errors import LifebayesError, plural, unknown
-from lifebayes.inference.comparison.printed import Block, Printed, issued
-from lifebayes.inference.methods.mle import MLEFit, fit_mle, without_priors
+from lifebayes.inference.engines import engine_for
+from lifebayes.inference.methods.mle import MLEFit, fit_mle
 from lifebayes.inference.results import display, intervals
 from lifebayes.inference.results.base import Fit
-from lifebayes.inference.results.quantities import Figure, Link, Quantity
-from lifebayes.inference.settings import Settings, probability, seed_number, whole
-from lifebayes.models.contract.samples import FamilyModel
+from lifebayes.inference.results.display import Block, Printed, issued
+from lifebayes.inference.results.quantities import Figure, Quantity
+from lifebayes.inference.settings import Settings, seed_number
+from lifebayes.models.contract.model import LifeModel, Link
 
 KINDS = ("percentile", "studentised")
 LEAST_REPLICATES = 20
@@ -153,17 +155,18 @@ def bootstrap(
     >>> result.failed, bool(row.lower < row.estimate < row.upper)
     (0, True)
     """
-    if not isinstance(fit, Fit) or not isinstance(fit._spec, FamilyModel):
+    if not isinstance(fit, Fit) or not fit._spec.is_searchable or fit._spec.unreplicated:
         what = f"the {fit.family} model" if isinstance(fit, Fit) else type(fit).__name__
         raise LifebayesError(
-            f"bootstrap takes the result of lb.fit or lb.stress_strength, not {what}."
+            f"bootstrap takes a fit with no groups or readings, as from lb.fit or "
+            f"lb.stress_strength, not {what}."
         )
     whole("replicates", replicates, LEAST_REPLICATES)
     return issued(resample(fit._spec, figures, replicates, seed_number(seed), progress, fit._at))
 
 
 def resample(
-    spec: FamilyModel,
+    spec: LifeModel,
     quantities: Sequence[Quantity],
     replicates: int,
     seed: int,
@@ -176,7 +179,8 @@ def resample(
     With `summary`, the rows of a fit's summary come before the `quantities`.
     """
     settings = Settings(method="mle", seed=seed)
-    original = fit_mle(without_priors(spec), settings)
+    engine = engine_for(spec.without_priors())
+    original = fit_mle(engine, settings)
     vars(original)["_at"] = at or {}
     names = original._names if summary or not quantities else []
     figures = distinct_figures(original, [*names, *quantities])
@@ -191,7 +195,8 @@ def resample(
     with progress_bar("Bootstrapping", replicates, progress) as update:
         for i, data in enumerate(_tests(original, replicates, settings.rng(1))):
             try:
-                found[:, i] = fit_mle(with_data(original._spec, data), settings)._delta(all_figures)
+                again = fit_mle(engine.for_model(engine.spec.with_data(data)), settings)
+                found[:, i] = again._delta(all_figures)
             except LifebayesError as error:
                 failures[str(error).split(". ")[0].rstrip(".") + "."] += 1
             update(i + 1)
@@ -226,11 +231,6 @@ def distinct_figures(fit: Fit, quantities: Sequence[Quantity]) -> list[Figure]:
     return figures
 
 
-def with_data(spec: FamilyModel, data: Any) -> FamilyModel:
-    """The same model for one of the data sets that its `replicate` gives."""
-    return spec.with_data(data) if hasattr(spec, "with_data") else replace(spec, data=data)
-
-
 def _tests(fit: MLEFit, replicates: int, rng: np.random.Generator) -> Iterator[Any]:
     """Simulated data sets, a batch at a time so that large ones do not fill the memory."""
     for done in range(0, replicates, _BATCH):
@@ -241,12 +241,8 @@ def _tests(fit: MLEFit, replicates: int, rng: np.random.Generator) -> Iterator[A
 
 def _link(fit: MLEFit, figure: Figure, estimate: float) -> Link:
     """The scale on which a figure is studentised."""
-    spec, link = fit._spec, figure.link
-    if figure.label in spec.variables:
-        links: dict[tuple[float, float], Link] = {(0, np.inf): "log", (0, 1): "logit"}
-        link = links.get(spec.variables[figure.label].support, "identity")
-    elif figure.label in fit._names:
-        link = spec.derived_link(figure.label)
+    named = figure.label in (*fit._spec.variables, *fit._names)
+    link = fit._spec.link(figure.label) if named else figure.link
     return link if estimate > 0 else "identity"
 
 

@@ -4,29 +4,33 @@ With r failures and a total time on test T, each estimator is k·T/r + c. Under 
 T/θ is gamma(r), so each has a risk that depends only on r, k and c/θ.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
-from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
+from lifebayes import _above
+from lifebayes._scalars import positive, whole
 from lifebayes._types import Array
 from lifebayes.censoring import _validation
 from lifebayes.censoring.data import LifeData, as_life_data
 from lifebayes.errors import LifebayesError, plural
-from lifebayes.inference.comparison.printed import Block, Printed, issued
 from lifebayes.inference.results import display
-from lifebayes.inference.results.base import report_layer
-from lifebayes.inference.settings import whole
+from lifebayes.inference.results.display import Block, Printed, issued
 from lifebayes.models.families import get_family
 from lifebayes.models.family import Family
 from lifebayes.models.likelihood import check_support
 from lifebayes.models.parameter import Parameter
 from lifebayes.models.priors.parse import as_prior
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _NODES = 400
 
@@ -50,7 +54,7 @@ def _best_risk(failures: int) -> float:
 
 def _shrinking_weight(failures: int, strength: object) -> float:
     """k for a strength that is large enough to pull the estimate towards the guess."""
-    alpha = _positive("strength", strength)
+    alpha = positive("strength", strength)
     if (weight := _weight(failures, alpha)) > 1:
         least = 0.5 + math.sqrt(0.25 + failures**2) - failures
         raise LifebayesError(
@@ -58,12 +62,6 @@ def _shrinking_weight(failures: int, strength: object) -> float:
             f"away from the guess. Use {math.ceil(100 * least) / 100:g} or more."
         )
     return weight
-
-
-def _positive(name: str, value: object) -> float:
-    if isinstance(value, bool) or not (isinstance(value, Real) and 0 < float(value) < math.inf):
-        raise LifebayesError(f"{name} must be a positive number, not {value!r}.")
-    return float(value)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -83,11 +81,10 @@ class ShrinkageEfficiency(Printed):
     risk: pd.DataFrame
     failures: int
     marked: float | None = None
-    warnings = []  # noqa: RUF012
 
-    def plot(self) -> Any:
+    def plot(self) -> Axes:
         """The efficiency against the ratio, a curve for each strength."""
-        return report_layer("plots").shrinkage_efficiency(self)
+        return _above.plots.shrinkage_efficiency(self)
 
     def _blocks(self) -> list[Block]:
         title = f"Efficiency of the shrinkage estimator with {plural(self.failures, 'failure')}"
@@ -128,7 +125,7 @@ def shrinkage_efficiency(
     """
     r = whole("failures", failures, 2)
     given = np.arange(1, 121) / 40 if ratio is None else _validation.numbers(ratio, "ratio")
-    ratios = np.array([_positive("ratio", float(value)) for value in given])
+    ratios = np.array([positive("ratio", float(value)) for value in given])
     weights = {
         a: _shrinking_weight(r, a) for a in _validation.numbers(strength, "strength").tolist()
     }
@@ -164,7 +161,7 @@ class Shrinkage(Printed):
     _heading: list[str]
     _guess: tuple[float, float] | None  # its ratio to the MLE, and its strength
 
-    def plot(self) -> Any:
+    def plot(self) -> Axes:
         """The shrinkage estimator's efficiency against the ratio of the guess to the true θ."""
         if self._guess is None:
             return shrinkage_efficiency(self.failures).plot()
@@ -246,7 +243,7 @@ def shrinkage(
         heading.append(f"Prior: θ ~ {law}")
     if guess is not None:
         k = _shrinking_weight(r, strength)
-        forms["shrinkage"] = k, (1 - k) * _positive("guess", guess)
+        forms["shrinkage"] = k, (1 - k) * positive("guess", guess)
         heading.append(
             f"Guess: θ = {guess:g} with strength {strength:g}; the MLE's weight is {k:.4f}"
         )
@@ -278,7 +275,7 @@ def _power(family: type[Family], shape: float | None) -> float:
     if family.name == "weibull":
         if shape is None:
             raise LifebayesError("Shrinkage for a Weibull needs its known shape, as in shape=1.5.")
-        return _positive("shape", shape)
+        return positive("shape", shape)
     if family.name not in fixed:
         raise LifebayesError(
             f"Shrinkage is for the exponential, rayleigh and weibull families, not "

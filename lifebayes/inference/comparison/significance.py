@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from lifebayes.inference.comparison.printed import Block, Printed
+from lifebayes.inference.results.display import Block, Printed
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -8,19 +8,19 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from lifebayes._scalars import probability, whole
 from lifebayes._types import Seed
 from lifebayes.censoring.data import LifeData
 from lifebayes.errors import LifebayesError, warn
 from lifebayes.inference.comparison import stress_strength_exact as exact
 from lifebayes.inference.comparison.resampling import LEAST_REPLICATES, resample
 from lifebayes.inference.comparison.stress_strength_known import KnownBaseline, unknown_power
-from lifebayes.inference.fitting import run
 from lifebayes.inference.methods.conjugate import conjugates
-from lifebayes.inference.methods.mle import without_priors
+from lifebayes.inference.methods.running import run
 from lifebayes.inference.results import intervals
 from lifebayes.inference.results.base import Fit
 from lifebayes.inference.results.display import Table
-from lifebayes.inference.settings import Settings, probability, seed_number, whole
+from lifebayes.inference.settings import Settings, seed_number
 from lifebayes.models.families.gie import GIE
 from lifebayes.models.family import Family
 from lifebayes.models.two_samples.model import TwoSamples
@@ -142,7 +142,7 @@ class _Methods:
         return rows
 
     def _fit(self, method: str) -> Fit:
-        spec = without_priors(self.spec) if method == "mle" else self.spec
+        spec = self.spec.without_priors() if method == "mle" else self.spec
         return run(spec, Settings(method=method, seed=self.seed, progress=self.progress))
 
     def _fitted(self, method: str, kind: str) -> Result:

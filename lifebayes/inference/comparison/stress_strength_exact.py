@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from lifebayes._scalars import probability, whole
 from lifebayes._types import Array
 from lifebayes.censoring.data import LifeData
 from lifebayes.errors import LifebayesError, warn
 from lifebayes.inference.comparison.stress_strength_known import check_type_ii, share_quantile
 from lifebayes.inference.results.display import Table
-from lifebayes.inference.settings import probability, whole
 from lifebayes.models import xp
 from lifebayes.models.two_samples.model import Pair, TwoSamples
 

@@ -10,11 +10,12 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
+from lifebayes._nodes import sinh_nodes
+from lifebayes._scalars import whole
 from lifebayes._types import Array
 from lifebayes.censoring.data import LifeData
 from lifebayes.errors import LifebayesError
 from lifebayes.inference.results import intervals
-from lifebayes.inference.settings import whole
 from lifebayes.models.two_samples.model import Pair, TwoSamples
 
 _TYPE_II = ("complete", "type-ii", "progressive-type-ii", "progressive-first-failure")
@@ -59,9 +60,10 @@ def mean_of_share(a: Any, b: Any, log_ratio: Any, order: int = 1) -> Array:
     `log_ratio` is the log of β's rate over α's. The rule is a trapezoid in the log odds of R.
     """
     a, b, log_ratio = (np.asarray(value, dtype=float)[..., None] for value in (a, b, log_ratio))
-    odds = np.log(a / b) + np.sqrt(1 / a + 1 / b) * np.sinh(0.4 * _NODES) / 0.4
+    offsets, cells = sinh_nodes(_NODES, 0.4)
+    odds = np.log(a / b) + np.sqrt(1 / a + 1 / b) * offsets
     height = a * odds - (a + b) * np.logaddexp(0, odds)
-    weights = np.exp(height - height.max(axis=-1, keepdims=True)) * np.cosh(0.4 * _NODES)
+    weights = np.exp(height - height.max(axis=-1, keepdims=True)) * cells
     shares = special.expit(odds + log_ratio) ** order
     return (weights * shares).sum(axis=-1) / weights.sum(axis=-1)
 

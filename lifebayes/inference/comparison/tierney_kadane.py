@@ -14,11 +14,11 @@ import numpy as np
 
 from lifebayes._types import Array
 from lifebayes.inference.comparison.expansion import ExpansionFit
+from lifebayes.inference.engines.base import Engine
 from lifebayes.inference.methods.laplace import approximate
 from lifebayes.inference.methods.optimize import Mode, curvature, maximize
 from lifebayes.inference.results.base import Function
 from lifebayes.inference.settings import Settings
-from lifebayes.models.contract.samples import FamilyModel
 
 # From standardised coordinates of shape (n, size) to n numbers.
 type Tilt = Callable[[Array], Array]
@@ -126,13 +126,13 @@ class TierneyKadaneFit(ExpansionFit):
             return np.array([at + self._generating(f, at, 1)[0] for at, f in self._rows(function)])
 
 
-def fit_tierney_kadane(spec: FamilyModel, settings: Settings) -> TierneyKadaneFit:
-    """Find the posterior mode of `spec`, from which every mean is then approximated."""
-    laplace = approximate(spec)
-    return TierneyKadaneFit(
-        _spec=spec,
-        _settings=settings,
-        warnings=list(laplace.warnings),
+def fit_tierney_kadane(engine: Engine, settings: Settings) -> TierneyKadaneFit:
+    """Find the posterior mode, from which every mean is then approximated."""
+    laplace = approximate(engine.target)
+    return TierneyKadaneFit._made(
+        engine,
+        settings,
+        laplace.warnings,
         _point=laplace.mode.point,
         _factor=laplace.mode.factor,
     )._checked(laplace)

@@ -15,13 +15,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
+from lifebayes._scalars import probability
 from lifebayes._types import Array
 from lifebayes.censoring import _validation
 from lifebayes.errors import LifebayesError, unknown
-from lifebayes.inference.comparison.printed import issued
 from lifebayes.inference.comparison.significance import Significance
 from lifebayes.inference.results import display, intervals
-from lifebayes.inference.settings import probability
+from lifebayes.inference.results.display import issued
 from lifebayes.models.parameter import Parameter
 from lifebayes.models.priors.parse import as_prior
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy import special
 
 from lifebayes._types import Array, Draws
 from lifebayes.models import xp
-from lifebayes.models.contract.samples import FamilyModel
+from lifebayes.models.contract.model import LifeModel
 
 # A positive variable with a floor is (floor**4 + x**4)**(1/4), with x = exp(coordinate). Far above
 # the floor that is x, so the floor's own shape does not bend the posterior there.
@@ -67,7 +68,7 @@ class Axis:
 class Coordinates:
     """Each free variable as a log, a logit or itself, by the bounds of its prior."""
 
-    def __init__(self, spec: FamilyModel) -> None:
+    def __init__(self, spec: LifeModel) -> None:
         self.spec = spec
         self.known = {k: prior.centre for k, prior in spec.priors.items() if prior.is_fixed}
         self.axes = []
@@ -101,13 +102,36 @@ class Coordinates:
         floor = self.spec.floor(axis.name, values)
         return xp.maximum(floor, axis.low) if math.isfinite(axis.low) else floor
 
-    def to_values(self, points: Array) -> dict[str, Array]:
-        """Every variable, known and derived ones too, at points of shape (..., size)."""
+    def constrained(self, points: Array) -> dict[str, Array]:
+        """Every variable, known ones too, at points of shape (..., size)."""
         with np.errstate(all="ignore"):
             values, _ = self.constrain([points[..., i] for i in range(self.size)])
-            values |= {name: np.full(points.shape[:-1], v) for name, v in self.known.items()}
-            ordered = {name: values[name] for name in self.spec.variables}
-            return ordered | self.spec.derived(ordered)
+        values |= {name: np.full(points.shape[:-1], v) for name, v in self.known.items()}
+        return {name: values[name] for name in self.spec.variables}
+
+    def to_values(self, points: Array) -> dict[str, Array]:
+        """The same, followed by the derived figures."""
+        values = self.constrained(points)
+        with np.errstate(all="ignore"):
+            return values | self.spec.derived(values)
+
+    @cached_property
+    def guesses(self) -> tuple[Array, Array]:
+        """Where the data suggest the coordinates lie, and where the priors do."""
+        spec, defaults = self.spec, self.spec.default_priors()
+        by_data, by_prior = [], []
+        for axis in self.axes:
+            centre = defaults[axis.name].centre
+            guess = np.log(axis.unit) if axis.floored else axis.unconstrain(centre)
+            by_data.append(guess if np.isfinite(guess) else 0.0)
+            belief = axis.unconstrain(spec.priors[axis.name].centre)
+            by_prior.append(belief if np.isfinite(belief) and not axis.floored else by_data[-1])
+        return np.array(by_data), np.array(by_prior)
+
+    @property
+    def is_pymcs_own(self) -> bool:
+        """Whether a PyMC model's own transforms give these coordinates, up to their scale."""
+        return not any(axis.floored for axis in self.axes)
 
     def to_points(self, values: Draws) -> Array:
         """The inverse of `to_values`."""

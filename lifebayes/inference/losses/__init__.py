@@ -22,7 +22,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from lifebayes.errors import LifebayesError, unknown
-from lifebayes.inference.losses.expectations import Expectations, estimate_with
+from lifebayes.inference.losses.expectations import Expectations, Weighted
 from lifebayes.inference.results.base import Fit
 from lifebayes.inference.results.quantities import Figure
 
@@ -287,11 +287,7 @@ def bayes_estimate(
     with a warning.
     """
     chosen = as_loss(loss)
-    if fit.method != "mle":
-        return estimate_with(fit, figure, str(chosen), chosen._solve)
-    if loss is not None:
-        raise LifebayesError(
-            "An estimate under a loss needs a posterior, which method='mle' does not give. Fit "
-            "with method='nuts' or 'exact'."
-        )
-    return float(fit._function(figure)(fit._one_point())[0, 0])
+    posterior = Weighted(fit, figure, str(chosen), fit._weighted)
+    estimate = chosen._solve(posterior)
+    posterior.issue_doubts()
+    return estimate

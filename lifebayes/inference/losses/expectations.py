@@ -1,7 +1,7 @@
 """The posterior expectations of one figure, from whatever a method has to offer.
 
 A loss asks an `Expectations` for what its estimate needs. Draws and quadrature nodes answer with
-weighted sums, and the Lindley and Tierney-Kadane methods with their expansions.
+weighted sums; the comparison module's expansions have a subclass of their own.
 """
 
 from abc import ABC, abstractmethod
@@ -14,14 +14,11 @@ from scipy import special
 
 from lifebayes._types import Array, Draws
 from lifebayes.errors import LifebayesError, warn
-from lifebayes.inference.comparison.expansion import MOST_ERROR, ExpansionFit
 from lifebayes.inference.losses.existence import Divergence, Ridges
 from lifebayes.inference.methods.exact import ExactFit
 from lifebayes.inference.methods.laplace import approximate
 from lifebayes.inference.results.base import Fit
-from lifebayes.inference.results.posterior import PosteriorFit
 from lifebayes.inference.results.quantities import Figure
-from lifebayes.models.contract.samples import FamilyModel
 
 type Tilt = Callable[[Array], Array]
 type LossFunction = Callable[[Any, Any], Any]
@@ -41,7 +38,8 @@ class Expectations(ABC):
 
     def __init__(self, fit: Fit, figure: Figure, loss: str, points: tuple[Draws, Array]) -> None:
         self.fit, self.label, self.doubts = fit, figure.label, list[str]()
-        self._subject = f"The estimate of {figure.label} under {loss}"
+        self.loss = loss if " " in loss else f"the loss {loss}"
+        self._subject = f"The estimate of {figure.label} under {self.loss}"
         self._function = fit._function(figure)
         values, weights = self._function(points[0])[0], points[1]
         keep = weights > np.where(np.isfinite(values), _NEGLIGIBLE, _EDGE) * weights.max()
@@ -67,6 +65,11 @@ class Expectations(ABC):
     @abstractmethod
     def minimise(self, loss: LossFunction) -> float:
         """The estimate with the least expected `loss`."""
+
+    def issue_doubts(self) -> None:
+        """Warn of each doubt once."""
+        for doubt in dict.fromkeys(self.doubts):
+            warn(doubt)
 
     def mean(self) -> float:
         """E[θ]. As in `Fit.derive`, a tail far beyond the bulk is passed over in silence."""
@@ -113,10 +116,12 @@ class Expectations(ABC):
 
     def _divergences(self, tilt: Tilt) -> list[Divergence]:
         fit = self.fit
-        if not isinstance(fit._spec, FamilyModel) or len(fit._spec.free) > _MOST_VARIABLES:
+        if not fit._spec.is_searchable or len(fit._spec.free) > _MOST_VARIABLES:
             return []
         if "_ridges" not in vars(fit):
-            laplace = fit._exact.laplace if isinstance(fit, ExactFit) else approximate(fit._spec)
+            laplace = (
+                fit._exact.laplace if isinstance(fit, ExactFit) else approximate(fit._engine.target)
+            )
             vars(fit)["_ridges"] = Ridges(laplace)
         return list(vars(fit)["_ridges"].divergences(lambda v: tilt(self._function(v)[0])))
 
@@ -160,7 +165,7 @@ def weighted_quantiles(values: Array, weights: Array) -> Callable[[Any], Array]:
     return lambda p: ordered[np.searchsorted(shares, p).clip(0, values.size - 1)]
 
 
-class _Weighted(Expectations):
+class Weighted(Expectations):
     """Sums over draws or quadrature nodes."""
 
     def _mean(self, ceiling: float) -> float:
@@ -198,7 +203,6 @@ class _Weighted(Expectations):
             )
 
     def median(self) -> float:
-        assert isinstance(self.fit, PosteriorFit)
         if self._is_variable:
             return self.fit._variable_interval(self.label, 0.5, "equal-tailed")[1]
         return float(self.fit._describe(self._function, "identity", 0.5, "equal-tailed")[-1][0])
@@ -225,7 +229,7 @@ class _Weighted(Expectations):
         values, weights = self._dense
 
         def terms(estimate: float) -> Array:
-            return weights * _one_loss_each(loss, estimate, values)
+            return weights * one_loss_each(loss, estimate, values)
 
         levels = np.r_[0, special.ndtr(np.linspace(-4, 4, 41)), 1]
         candidates = weighted_quantiles(values, weights)(levels)
@@ -237,7 +241,7 @@ class _Weighted(Expectations):
 
     def _loss_doubts(self, loss: LossFunction, estimate: float) -> list[str]:
         def log_loss(values: Array) -> Array:
-            return _log_size(_one_loss_each(loss, estimate, values))
+            return _log_size(one_loss_each(loss, estimate, values))
 
         try:
             found = self._divergences(log_loss)
@@ -251,7 +255,7 @@ class _Weighted(Expectations):
         ]
 
 
-def _one_loss_each(loss: LossFunction, estimate: float, truths: Array) -> Array:
+def one_loss_each(loss: LossFunction, estimate: float, truths: Array) -> Array:
     losses = np.asarray(loss(estimate, truths), dtype=float)
     if losses.shape != truths.shape:
         raise LifebayesError(
@@ -259,81 +263,3 @@ def _one_loss_each(loss: LossFunction, estimate: float, truths: Array) -> Array:
             f"{losses.shape} for {truths.size} values."
         )
     return losses
-
-
-class _Expanded(Expectations):
-    """Expansions about one point. The rough nodes serve only to see where the figure lies."""
-
-    fit: ExpansionFit
-
-    def _mean(self, ceiling: float) -> float:
-        return float(self.fit._moments(self._function)[0][0])
-
-    def _log_mean_exp(self, tilt: Tilt, ceiling: float) -> float:
-        return float(self.fit._log_mean_exp(lambda values: tilt(self._function(values)))[0])
-
-    def _not_smooth(self) -> LifebayesError:
-        return LifebayesError(
-            f"{self._subject} is not the expectation of a smooth function, which is all that "
-            f"method={self.fit.method!r} gives. Fit with method='nuts' or 'exact'."
-        )
-
-    def median(self) -> float:
-        raise self._not_smooth()
-
-    def minimise(self, loss: LossFunction) -> float:
-        low, centre, high = weighted_quantiles(self._values, self._weights)([0.02, 0.5, 0.98])
-        # Beside a kink or a step the loss does not quarter when the error is halved.
-        errors = 1e-3 * (high - low) * np.array([0, 1, -1, 2, -2])
-        at_centre, *beside = _one_loss_each(loss, centre, centre + errors)
-        near, far = (np.array(pair) - at_centre for pair in (beside[:2], beside[2:]))
-        if not (
-            np.all(near > 0) and far.sum() > 3.5 * near.sum() and near.max() < 1.5 * near.min()
-        ):
-            raise self._not_smooth()
-
-        def risk(estimate: float) -> float:
-            def losses(values: Draws) -> Array:
-                return _one_loss_each(loss, estimate, self._function(values)[0])[None]
-
-            return float(self.fit._linear_mean(losses)[0])
-
-        return self._search(risk, np.linspace(low, high, 9))
-
-    @property
-    def sd(self) -> float:
-        """The figure's posterior standard deviation, roughly."""
-        with np.errstate(all="ignore"):
-            mean = self._values @ self._weights
-            return float(np.sqrt((self._values - mean) ** 2 @ self._weights))
-
-
-class _Rough(_Weighted):
-    """The rough nodes of an expansion, as a second opinion."""
-
-    def _divergences(self, tilt: Tilt) -> list[Divergence]:
-        return []
-
-
-def estimate_with(
-    fit: Fit, figure: Figure, loss: str, solve: Callable[[Expectations], float]
-) -> float:
-    """Run a loss's `solve` on the posterior of `figure`, and issue what is doubtful."""
-    posterior: Expectations
-    loss = loss if " " in loss else f"the loss {loss}"
-    if isinstance(fit, PosteriorFit):
-        posterior = _Weighted(fit, figure, loss, fit._weighted)
-        estimate = solve(posterior)
-    else:
-        assert isinstance(fit, ExpansionFit)
-        posterior = _Expanded(fit, figure, loss, fit._rough)
-        estimate = solve(posterior)
-        if not np.isfinite(estimate):
-            raise LifebayesError(fit._broken(f"{figure.label} under {loss}", "it gives no value"))
-        check = solve(_Rough(fit, figure, loss, fit._rough))
-        if abs(estimate - check) > MOST_ERROR * posterior.sd + 1e-9 * abs(check):
-            detail = f"it gives {estimate:.4g} where a rough integral gives {check:.4g}"
-            posterior.doubts.append(fit._broken(f"{figure.label} under {loss}", detail))
-    for doubt in dict.fromkeys(posterior.doubts):
-        warn(doubt)
-    return estimate

@@ -5,35 +5,19 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import special
 
-from lifebayes._types import Draws
-from lifebayes.censoring.data import LifeData
-from lifebayes.inference.engines.native.target import Target
+from lifebayes._types import Array, Draws
+from lifebayes.inference.engines.base import Target
 from lifebayes.inference.methods.optimize import Mode, curvature
+from lifebayes.inference.results.base import Fit
+from lifebayes.inference.results.deferred import Deferred
+from lifebayes.inference.results.display import unreliable_means
 from lifebayes.models.contract.model import LifeModel
+from lifebayes.models.priors import Prior
 
 # A result rests on the prior if the prior gives over a quarter of its precision, or if doubling
 # the prior's weight would move it by over half a standard deviation.
 _MOST_SHARE = 0.25
 _MOST_SHIFT = 0.5
-
-
-def lack_of_information(data: LifeData, n_free: int) -> str | None:
-    """What a sample with no failures, or with one failure time, cannot tell."""
-    if data.n_failures == 0:
-        return "No unit failed, so the data give only a lower bound on life."
-    rows = data.merged()
-    failed = ~rows.right_censored
-    if n_free < 2 or np.ptp(rows.lower[failed]) > 0 or np.ptp(rows.upper[failed]) > 0:
-        return None
-    what = "There is only one failure" if data.n_failures == 1 else "All failures are at one time"
-    return f"{what}, so the data cannot estimate the spread (the shape) of the lives."
-
-
-def lack_in(target: Target) -> str | None:
-    """`lack_of_information` for a model that learns from the failures of one sample."""
-    samples = list(target.spec.samples.values())
-    applies = len(samples) == 1 and target.spec.needs_failures
-    return lack_of_information(samples[0], target.size) if applies else None
 
 
 def rests_on_prior(names: Iterable[str], because: str | None = None) -> list[str]:
@@ -76,9 +60,25 @@ def prior_led_in_draws(spec: LifeModel, draws: Draws) -> list[str]:
         if spec.priors[name].is_proper
     }
     log_prior = -0.5 * np.sum([score**2 for score in scores.values()], axis=0)
-    return [
+    led = [
         name
         for name, score in scores.items()
         if score.var() > _MOST_SHARE
         or abs(np.cov(score, log_prior)[0, 1]) > _MOST_SHIFT * score.std()
     ]
+    return [name for name in led if not _near_zero(spec.priors[name], draws[name])]
+
+
+def _near_zero(prior: Prior, draws: Array) -> bool:
+    """Whether the data hold a spread close to the 0 that its half-normal prior allows."""
+    half_normal = prior.law == "normal" and prior.support[0] == prior.args[0] == 0
+    return half_normal and bool(np.quantile(draws, 0.95) < prior.quantile(0.5))
+
+
+def cautioned[F: Fit](fit: F) -> F:
+    """`fit`, with its model's own cautions added to its warnings."""
+    spec = fit._spec
+    fit.warnings[:0] = spec.cautions(Deferred(lambda: fit._draws))
+    if spec.may_lack_mean and fit._has_draws:
+        fit.warnings.extend(unreliable_means(fit.summary().loc[spec.may_lack_mean], bounded=False))
+    return fit

@@ -11,6 +11,7 @@ import numpy as np
 
 from lifebayes._types import Array, Draws
 from lifebayes.censoring.data import LifeData
+from lifebayes.models.contract.model import LifeModel
 from lifebayes.models.contract.samples import FamilyModel
 from lifebayes.models.likelihood import chunks
 from lifebayes.models.symbolic import ancestors, as_expr, symbol
@@ -46,8 +47,10 @@ class Conjugate:
         return total
 
 
-def conjugates(spec: FamilyModel) -> list[Conjugate]:
+def conjugates(spec: LifeModel) -> list[Conjugate]:
     """The free variables that are a survival power wherever they appear and have a gamma prior."""
+    if not isinstance(spec, FamilyModel) or spec.left_out is not None:
+        return []
     members = spec.members({name: symbol(name) for name in spec.variables})
     found = []
     for name in spec.free:

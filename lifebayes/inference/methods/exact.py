@@ -1,6 +1,5 @@
 """The posterior by quadrature, with no sampling error: the referee for every other method."""
 
-from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,13 +9,15 @@ from scipy import special
 
 from lifebayes._types import Array
 from lifebayes.errors import LifebayesError
+from lifebayes.inference.engines.base import Engine
 from lifebayes.inference.methods.conjugate import Conjugate, conjugates
 from lifebayes.inference.methods.laplace import Laplace, approximate
 from lifebayes.inference.methods.quadrature import Quadrature
 from lifebayes.inference.results import intervals
+from lifebayes.inference.results.deferred import Deferred
 from lifebayes.inference.results.posterior import PosteriorFit
 from lifebayes.inference.settings import Settings
-from lifebayes.models.contract.samples import FamilyModel
+from lifebayes.models.contract.model import LifeModel
 
 _MOST_DIMENSIONS = 2
 
@@ -124,32 +125,6 @@ class ExactPosterior:
         return ExactPosterior(self.laplace, step=1 / 32 if len(self.open) == 1 else 1 / 8)
 
 
-class _DrawnOnDemand(Mapping[str, Array]):
-    """Independent draws in the shape of chains. A summary needs none, so they are made late."""
-
-    def __init__(self, exact: ExactPosterior, settings: Settings) -> None:
-        self._exact, self._settings = exact, settings
-
-    @cached_property
-    def _chains(self) -> dict[str, Array]:
-        settings = self._settings
-        points = self._exact.sample(settings.total, settings.rng())
-        shaped = points.reshape(settings.chains, settings.draws, -1)
-        return self._exact.target.coordinates.to_values(shaped)
-
-    def __getitem__(self, name: str) -> Array:
-        return self._chains[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._chains)
-
-    def __len__(self) -> int:
-        return len(self._chains)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return dict, (self._chains,)
-
-
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class ExactFit(PosteriorFit):
     """Means and the parameters' intervals come from the nodes; the rest from the draws."""
@@ -163,8 +138,7 @@ class ExactFit(PosteriorFit):
 
     @cached_property
     def _exact(self) -> ExactPosterior:
-        assert isinstance(self._spec, FamilyModel)
-        return ExactPosterior(approximate(self._spec))
+        return ExactPosterior(approximate(self._engine.target))
 
     @cached_property
     def _weighted(self) -> tuple[dict[str, Array], Array]:
@@ -204,18 +178,27 @@ class ExactFit(PosteriorFit):
             lambda p: axis.constrain(self._exact.quantile(index, p))[0], prob, kind
         )
 
-    def _diagnostics(self) -> dict[str, dict[str, float]]:
-        return {}
+    @cached_property
+    def _convergence(self) -> None:
+        """The draws are independent."""
 
     def _how(self) -> str:
         evidence = self.log_marginal_likelihood
         tail = "" if evidence is None else f"; log marginal likelihood {evidence:.4f}"
         return f"exact posterior by quadrature{tail}"
 
+    def _to_record(self) -> dict[str, Any]:
+        return super()._to_record() | {"log_evidence": self._log_evidence}
 
-def fit_exact(spec: FamilyModel, settings: Settings) -> ExactFit:
-    """Integrate the posterior of `spec`, and draw from it for whatever needs draws."""
-    laplace = approximate(spec)
+    @classmethod
+    def _fields_from(cls, record: dict[str, Any], version: int) -> dict[str, Any]:
+        own = {"_log_evidence": record["log_evidence"]}
+        return super()._fields_from(record, version) | own
+
+
+def fit_exact(engine: Engine, settings: Settings) -> ExactFit:
+    """Integrate the posterior, and draw from it for whatever needs draws."""
+    spec, laplace = engine.spec, approximate(engine.target)
     exact, target = ExactPosterior(laplace), laplace.target
     warnings = list(laplace.warnings)
     if not exact.grid.resolved:
@@ -226,18 +209,17 @@ def fit_exact(spec: FamilyModel, settings: Settings) -> ExactFit:
     evidence = None
     if all(prior.is_proper for prior in spec.priors.values()):
         evidence = exact.grid.log_integral + target.log_constant - _log_valid_share(spec)
-    fit = ExactFit(
-        _spec=spec,
-        _settings=settings,
-        warnings=warnings,
-        _chains=_DrawnOnDemand(exact, settings),
-        _log_evidence=evidence,
-    )
+
+    def draw() -> dict[str, Array]:
+        points = exact.sample(settings.total, settings.rng())
+        return target.coordinates.to_values(points.reshape(settings.chains, settings.draws, -1))
+
+    fit = ExactFit._made(engine, settings, warnings, _chains=Deferred(draw), _log_evidence=evidence)
     vars(fit)["_exact"] = exact
     return fit
 
 
-def _log_valid_share(spec: FamilyModel) -> float:
+def _log_valid_share(spec: LifeModel) -> float:
     """The log prior probability of a family's joint constraint, on a Sobol sequence."""
     if not spec.has_joint_constraint:
         return 0.0

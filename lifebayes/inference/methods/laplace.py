@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lifebayes.inference.engines.native.target import Target
+from lifebayes.inference.engines.base import Target
 from lifebayes.inference.methods import cautions
 from lifebayes.inference.methods.optimize import Mode, find_modes
 from lifebayes.inference.methods.tails import check_tails, improper
-from lifebayes.models.contract.samples import FamilyModel
 
 # Modes with less of the mass than this are ignored.
 _LEAST_SHARE = 1e-3
@@ -37,10 +36,9 @@ class Laplace:
         return bool(np.all((drops > 2.25) & (drops < 11)))
 
 
-def approximate(spec: FamilyModel) -> Laplace:
-    """Locate the posterior of `spec`, refusing one that is improper."""
-    target = Target(spec)
-    lack = cautions.lack_in(target)
+def approximate(target: Target) -> Laplace:
+    """Locate the posterior, refusing one that is improper."""
+    spec, lack = target.spec, target.spec.lack()
     proper = all(prior.is_proper for prior in spec.priors.values())
     modes = find_modes(target, target.posterior)
     if not proper and not modes[0].is_peak:

@@ -1,4 +1,4 @@
-"""Metropolis-Hastings on a compiled density.
+"""Metropolis-Hastings on any engine's density.
 
 Each kept draw follows several random-walk steps, shaped by the posterior's covariance, and one
 independence step from Student-t densities at the modes, which lets a chain change mode.
@@ -12,18 +12,21 @@ from scipy import special
 from lifebayes._progress import progress_bar
 from lifebayes._types import Array
 from lifebayes.errors import LifebayesError
+from lifebayes.inference.engines.base import Chains, Effort, Engine, Start
+from lifebayes.inference.methods.ladder import climb, climb_unguided, from_points
 from lifebayes.inference.methods.laplace import Laplace, approximate
 from lifebayes.inference.methods.optimize import Mode
 from lifebayes.inference.results.convergence import LEAST_ESS
 from lifebayes.inference.results.posterior import PosteriorFit
 from lifebayes.inference.settings import Settings
-from lifebayes.models.contract.samples import FamilyModel
 
 # Starts around one mode lie within this many standard deviations of each other.
-SCATTER = 4.0
+_SCATTER = 4.0
 _STEPS_PER_COORDINATE = 3
 _TUNE = 300
 _TUNING_ROUND = 50
+# PyMC's Metropolis moves one variable at a time, so it needs more steps for each draw.
+_BY_PYMC = (Effort(2000, thin=10),)
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,7 @@ def starting_points(laplace: Laplace, chains: int, rng: np.random.Generator) -> 
     """A start for each chain, going round the modes, moved inwards until it is a likely point."""
     modes = [laplace.modes[i % len(laplace.modes)] for i in range(chains)]
     centres, heights = np.array([m.point for m in modes]), np.array([m.value for m in modes])
-    reach = 0.49 * SCATTER
+    reach = 0.49 * _SCATTER
     offsets = np.array([m.factor @ rng.uniform(-reach, reach, m.point.size) for m in modes])
     for _ in range(60):
         unlikely = laplace.target.posterior.value(centres + offsets) < heights - 20
@@ -66,26 +69,37 @@ def starting_points(laplace: Laplace, chains: int, rng: np.random.Generator) -> 
     return centres + offsets
 
 
-def fit_metropolis(spec: FamilyModel, settings: Settings) -> PosteriorFit:
-    """Sample `spec` without using gradients."""
+def start_at(laplace: Laplace, chains: int, rng: np.random.Generator) -> Start:
+    """The main mode with its curvature, and a start for each chain."""
+    mode, points = laplace.mode, starting_points(laplace, chains, rng)
+    apart = any(mode.distance(other.point) > _SCATTER / 2 for other in laplace.modes[1:chains])
+    return Start(laplace.target.coordinates, mode.point, mode.factor, points, apart)
+
+
+def fit_metropolis(engine: Engine, settings: Settings) -> PosteriorFit:
+    """Sample without using gradients: by PyMC's step where it is asked for or there are vectors."""
     if settings.target_accept is not None:
         raise LifebayesError("target_accept applies to NUTS only; Metropolis tunes its own steps.")
-    return sample(approximate(spec), settings)
+    if settings.sample_kwargs or not engine.spec.is_searchable:
+        return climb_unguided(engine, _BY_PYMC, settings)
+    return with_jumps(engine, approximate(engine.target), settings)
 
 
-def sample(laplace: Laplace, settings: Settings) -> PosteriorFit:
+def with_jumps(engine: Engine, laplace: Laplace, settings: Settings) -> PosteriorFit:
     """Sample; if the checks fail, sample again with more steps for each draw."""
     steps = _STEPS_PER_COORDINATE * laplace.target.size * (1 if laplace.is_close else 3)
-    fit = _run(laplace, settings, steps)
-    if settings.tune is None and settings.total > 2 * LEAST_ESS and fit._convergence.problems():
-        fit = _run(laplace, settings, 5 * steps)
-    return fit
+    efforts = [Effort(_TUNE, thin=steps), Effort(_TUNE, thin=5 * steps)]
+
+    def attempt(number: int, effort: Effort, failed: PosteriorFit | None) -> PosteriorFit:
+        return from_points(engine, laplace, settings, *_run(laplace, settings, effort))
+
+    return climb(efforts[: 1 + (settings.total > 2 * LEAST_ESS)], attempt, settings)
 
 
-def _run(laplace: Laplace, settings: Settings, steps: int) -> PosteriorFit:
+def _run(laplace: Laplace, settings: Settings, effort: Effort) -> tuple[Array, Chains]:
     """Tune the random walk in rounds, then keep it fixed while drawing."""
     rng, size = settings.rng(), laplace.target.size
-    tune = settings.tune or _TUNE
+    tune, steps = effort.tune, effort.thin
     points = starting_points(laplace, settings.chains, rng)
     factor, scale = laplace.mode.factor, 2.38 / np.sqrt(size)
     history: list[Array] = []
@@ -106,7 +120,7 @@ def _run(laplace: Laplace, settings: Settings, steps: int) -> PosteriorFit:
             points = rounds[-1][0][-1]
             update(tune + done)
     trace, accepted = (np.concatenate(part).swapaxes(0, 1) for part in zip(*rounds, strict=True))
-    return PosteriorFit.from_points(laplace, settings, trace, {"acceptance_rate": accepted})
+    return trace, {"acceptance_rate": accepted}
 
 
 def _walk(

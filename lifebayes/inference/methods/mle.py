@@ -1,7 +1,7 @@
-"""Maximum likelihood, with Wald and profile intervals. Nothing here imports PyMC."""
+"""Maximum likelihood, with Wald and profile intervals."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,16 +9,15 @@ from scipy import special
 
 from lifebayes._types import Array
 from lifebayes.errors import LifebayesError
+from lifebayes.inference.engines.base import Engine, Target
 from lifebayes.inference.engines.coordinates import Axis
-from lifebayes.inference.engines.native.target import Target
-from lifebayes.inference.methods.cautions import lack_in
 from lifebayes.inference.methods.laplace import approximate
 from lifebayes.inference.methods.normal_approximation import NormalFit
 from lifebayes.inference.methods.optimize import Mode, find_modes, holding, maximize, profile
 from lifebayes.inference.results.base import Function
-from lifebayes.inference.results.quantities import Link
+from lifebayes.inference.results.quantities import Quantity
 from lifebayes.inference.settings import Settings
-from lifebayes.models.contract.samples import FamilyModel
+from lifebayes.models.contract.model import Link
 
 _DELTA_STEP = 1e-4
 _LINKS: dict[Link, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
@@ -37,6 +36,8 @@ class MLEFit(NormalFit):
 
     _kind = "mle"
     _interval_kinds = ("wald", "profile")
+    _uses_priors = False
+    _has_own_intervals = True
     _maximum: float
 
     @property
@@ -51,7 +52,7 @@ class MLEFit(NormalFit):
         steps = _DELTA_STEP * self._factor.T
         points = self._point + np.vstack([np.zeros(self._point.size), steps, -steps])
         with np.errstate(all="ignore"):
-            values = function(self._target.coordinates.to_values(points))
+            values = function(self._coordinates.to_values(points))
             up, down = np.split(values[:, 1:], 2, axis=1)
             return values[:, 0], np.linalg.norm(up - down, axis=1) / (2 * _DELTA_STEP)
 
@@ -77,10 +78,10 @@ class MLEFit(NormalFit):
         _, sd, lower, upper, _ = columns
         z, spread = special.ndtri((1 + prob) / 2), np.linalg.norm(self._factor, axis=1)
         for i, name in enumerate(self._names[self._point.size :], self._point.size):
-            link: Link = self._spec.derived_link(name)
+            link: Link = self._spec.link(name)
             row = self._describe(lambda v, n=name: v[n][None], link, prob, "wald")  # type: ignore[misc]
             lower[i], upper[i] = (row[2][0], row[3][0]) if kind == "wald" else (np.nan, np.nan)
-        for i, axis in enumerate(self._target.coordinates.axes):
+        for i, axis in enumerate(self._coordinates.axes):
             if spread[i] == 0:
                 sd[i] = np.nan
             if axis.floored:  # its coordinate is not a function of it alone
@@ -130,28 +131,37 @@ class MLEFit(NormalFit):
         """Mask of the coordinates that are on a boundary."""
         return ~self._factor.any(axis=1)
 
+    def estimate(self, figure: Quantity, *, loss: Any = None) -> float:
+        found = self._figure(figure)
+        if loss is not None:
+            raise LifebayesError(
+                "An estimate under a loss needs a posterior, which method='mle' does not give. Fit "
+                "with method='nuts' or 'exact'."
+            )
+        return float(self._function(found)(self._one_point())[0, 0])
 
-def without_priors(spec: FamilyModel) -> FamilyModel:
-    """`spec` with only its known values kept, so that no prior's bounds restrict the search."""
-    if all(prior.is_default or prior.is_fixed for prior in spec.priors.values()):
-        return spec
-    defaults = spec.default_priors()
-    return replace(
-        spec, priors={k: p if p.is_fixed else defaults[k] for k, p in spec.priors.items()}
-    )
+    def _to_record(self) -> dict[str, Any]:
+        return super()._to_record() | {"maximum": self._maximum}
+
+    @classmethod
+    def _fields_from(cls, record: dict[str, Any], version: int) -> dict[str, Any]:
+        own = {"_maximum": record["maximum"]}
+        return super()._fields_from(record, version) | own
 
 
-def fit_mle(spec: FamilyModel, settings: Settings) -> MLEFit:
+def fit_mle(engine: Engine, settings: Settings) -> MLEFit:
     """Maximise the likelihood; refuse if the maximum is at infinity or at an excluded value."""
+    spec = engine.spec
     unused = [
         k for k, p in spec.priors.items() if not (p.is_default or p.is_fixed or p.law == "flat")
     ]
     warnings = (
         [f"Maximum likelihood does not use the prior on {', '.join(unused)}."] if unused else []
     )
-    target = Target(without_priors(spec))
+    engine = engine.for_model(spec.without_priors())
+    target = engine.target
     if spec.has_spikes:
-        best = maximize(target.likelihood, approximate(target.spec).mode.point)
+        best = maximize(target.likelihood, approximate(target).mode.point)
         warnings.append(
             "With failure modes that are not known, the likelihood can have several maxima, and "
             "spikes on single failures. This is the maximum nearest to the posterior's main mode."
@@ -167,18 +177,11 @@ def fit_mle(spec: FamilyModel, settings: Settings) -> MLEFit:
             f"The maximum is on the boundary, at {ends}, where Wald intervals do not hold. Use "
             "kind='profile', the simpler family that this amounts to, or the posterior."
         )
-    elif lack := lack_in(target):
+    elif lack := target.spec.lack():
         warnings.append(f"{lack} Do not rely on this estimate; fix the shape or give it a prior.")
-    fit = MLEFit(
-        _spec=target.spec,
-        _settings=settings,
-        warnings=warnings,
-        _point=point,
-        _factor=factor,
-        _maximum=float(value),
+    return MLEFit._made(
+        engine, settings, warnings, _point=point, _factor=factor, _maximum=float(value)
     )
-    vars(fit)["_target"] = target
-    return fit
 
 
 def _on_boundary(target: Target, end: Mode) -> tuple[Array, Array, float, list[str]]:
@@ -218,7 +221,7 @@ def _no_maximum(target: Target, end: Mode) -> NoMaximumError:
         f"{drifts}. Fix a parameter, choose a simpler family, or use the posterior "
         "(method='nuts'), which exists under proper priors."
     )
-    return NoMaximumError(" ".join(filter(None, [lack_in(target), message])))
+    return NoMaximumError(" ".join(filter(None, [target.spec.lack(), message])))
 
 
 def _limit(axis: Axis, move: float) -> str:

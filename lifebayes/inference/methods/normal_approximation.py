@@ -2,31 +2,43 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from lifebayes._types import Array
-from lifebayes.inference.engines.native.target import Target
+from lifebayes.inference.engines.base import Target
+from lifebayes.inference.engines.coordinates import Coordinates
 from lifebayes.inference.results.base import Fit
-from lifebayes.models.contract.samples import FamilyModel
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class NormalFit(Fit):
     """The coordinates are normal about `_point` with covariance ``_factor @ _factor.T``."""
 
-    _spec: FamilyModel
     _point: Array
     _factor: Array
 
-    @cached_property
+    @property
     def _target(self) -> Target:
-        return Target(self._spec)
+        return self._engine.target
+
+    @cached_property
+    def _coordinates(self) -> Coordinates:
+        return Coordinates(self._spec)
 
     def _one_point(self) -> dict[str, Array]:
-        return self._target.coordinates.to_values(self._point[None])
+        return self._coordinates.to_values(self._point[None])
 
     @cached_property
     def _draws(self) -> dict[str, Array]:
         z = self._settings.rng().standard_normal((self._settings.total, self._factor.shape[1]))
-        return self._target.coordinates.to_values(np.add(self._point, z @ self._factor.T))
+        return self._coordinates.to_values(np.add(self._point, z @ self._factor.T))
+
+    def _to_record(self) -> dict[str, Any]:
+        return super()._to_record() | {"point": self._point, "factor": self._factor}
+
+    @classmethod
+    def _fields_from(cls, record: dict[str, Any], version: int) -> dict[str, Any]:
+        own = {"_point": record["point"], "_factor": record["factor"]}
+        return super()._fields_from(record, version) | own

@@ -1,4 +1,4 @@
-"""Finding the modes of a compiled density.
+"""Finding the modes of a density.
 
 A Newton method written out here takes a tenth of the time of `scipy.optimize` on two or three
 coordinates, which is what a refit is made of, and it can tell a maximum from a slope that never
@@ -13,8 +13,7 @@ import numpy as np
 
 from lifebayes._types import Array
 from lifebayes.errors import LifebayesError
-from lifebayes.inference.engines.native.density import Density
-from lifebayes.inference.engines.native.target import Target
+from lifebayes.inference.engines.base import Density, Target
 
 # Points to (value, gradient) on the last axis, as `Density` does.
 type Objective = Callable[[Array], Array]
@@ -153,18 +152,6 @@ def _scatter(size: int) -> Array:
     return np.vstack([np.zeros(size), offsets])
 
 
-def _centres(target: Target) -> tuple[Array, Array]:
-    """Where the data suggest the coordinates lie, and where the priors do."""
-    spec, defaults = target.spec, target.spec.default_priors()
-    by_data, by_prior = [], []
-    for axis in target.coordinates.axes:
-        guess = np.log(axis.unit) if axis.floored else axis.unconstrain(defaults[axis.name].centre)
-        by_data.append(guess if np.isfinite(guess) else 0.0)
-        belief = axis.unconstrain(spec.priors[axis.name].centre)
-        by_prior.append(belief if np.isfinite(belief) and not axis.floored else by_data[-1])
-    return np.array(by_data), np.array(by_prior)
-
-
 def _may_have_several_modes(target: Target) -> bool:
     """False for the common case: two parameters with no upper bounds and light-tailed priors."""
     spec = target.spec
@@ -180,7 +167,7 @@ def _may_have_several_modes(target: Target) -> bool:
 
 def find_modes(target: Target, density: Density, thorough: bool = False) -> list[Mode]:
     """The distinct ends of searches from several starts, highest first."""
-    by_data, by_prior = _centres(target)
+    by_data, by_prior = target.coordinates.guesses
     for reach in (1, 4, 16):
         candidates = np.vstack([by_data + reach * _scatter(target.size), by_prior])
         values = density.value(candidates)

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from lifebayes._nodes import sinh_nodes
 from lifebayes._types import Array
 from lifebayes.inference.methods.optimize import FARTHEST
 
@@ -55,7 +56,7 @@ class _Axis:
 
 
 def _stretch(x: Array) -> Array:
-    return np.sinh(_STRETCH * x) / _STRETCH
+    return sinh_nodes(x, _STRETCH)[0]
 
 
 class Quadrature:
@@ -125,14 +126,14 @@ class Quadrature:
 
     def _evaluate(self, first: Array, outer: _Axis, inner: _Axis) -> Array:
         """Set the points and weights; give the log weights relative to the largest."""
-        log_cell = np.log(self._scale * outer.step * np.cosh(_STRETCH * outer.x()))[:, None]
+        log_cell = np.log(self._scale * outer.step * sinh_nodes(outer.x(), _STRETCH)[1])[:, None]
         if self._centre.size == 1:
             self.points = first[:, None, None]
         else:
             middle, width = (part[:, None] for part in self._ridge)
             x = inner.x()
             self.points = _pairs(first, middle + width * _stretch(x))
-            log_cell = log_cell + np.log(width * inner.step * np.cosh(_STRETCH * x))
+            log_cell = log_cell + np.log(width * inner.step * sinh_nodes(x, _STRETCH)[1])
         heights = self._log_density(self.points) + log_cell
         top = heights.max()
         weights = np.exp(heights - top)

@@ -9,7 +9,7 @@ import numpy as np
 
 from lifebayes._types import Array
 from lifebayes.errors import LifebayesError
-from lifebayes.inference.engines.native.target import Target
+from lifebayes.inference.engines.base import Target
 from lifebayes.inference.methods.optimize import Mode, profile
 
 _DISTANCES = 5.0 * 2.0 ** np.arange(7)

@@ -18,7 +18,7 @@ import numpy as np
 from lifebayes._types import Array
 from lifebayes.inference.engines.coordinates import Coordinates
 from lifebayes.models import xp
-from lifebayes.models.contract.samples import FamilyModel
+from lifebayes.models.contract.model import LifeModel
 
 _MOST_PILOT_DRAWS = 2000
 _MOST_LEADERS = 4
@@ -33,7 +33,6 @@ class _Layer:
     shift: Array
     log_spread: Array
     offset: float
-    cost: float
     residuals: Array
 
 
@@ -63,15 +62,13 @@ def _fit_layer(earlier: Array, values: Array) -> _Layer:
     coefficients, residuals = solve(slopes)
     sd = residuals.std() + 1e-12
     log_spread = np.r_[np.log(sd), slopes]
-    return _Layer(
-        coefficients[:-1], log_spread, coefficients[-1] / sd, log_spread[0], residuals / sd
-    )
+    return _Layer(coefficients[:-1], log_spread, coefficients[-1] / sd, residuals / sd)
 
 
 class Warp(Coordinates):
     """Coordinates in which the `pilot` points, of shape (n, size), look standard normal."""
 
-    def __init__(self, spec: FamilyModel, pilot: Array) -> None:
+    def __init__(self, spec: LifeModel, pilot: Array) -> None:
         super().__init__(spec)
         pilot = pilot[:: max(1, len(pilot) // _MOST_PILOT_DRAWS)]
         self._mean, self._sd = pilot.mean(axis=0), pilot.std(axis=0) + 1e-12
@@ -87,9 +84,13 @@ class Warp(Coordinates):
             order: [_fit_layer(standard[:, order[:k]], standard[:, j]) for k, j in enumerate(order)]
             for order in sorted(orders)
         }
-        self._order = min(fits, key=lambda order: sum(layer.cost for layer in fits[order]))
+        self._order = min(fits, key=lambda order: sum(layer.log_spread[0] for layer in fits[order]))
         self._layers = fits[self._order]
         self.pilot = np.column_stack([layer.residuals for layer in self._layers])
+
+    @property
+    def is_pymcs_own(self) -> bool:
+        return False
 
     def unwarp(
         self, z: Sequence[Any], constant: Callable[[float], Any] = float

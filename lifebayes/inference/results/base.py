@@ -4,39 +4,48 @@ from __future__ import annotations
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from importlib import import_module
 from os import PathLike
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lifebayes._types import Array, Draws
+from lifebayes import _above
+from lifebayes._scalars import probability
+from lifebayes._types import Array, Draws, size_of
 from lifebayes.censoring import _validation
 from lifebayes.censoring.data import LifeData
 from lifebayes.errors import LifebayesError, unknown, warn
+from lifebayes.inference.engines import engine_for, is_quick
+from lifebayes.inference.engines.base import Engine
 from lifebayes.inference.results import display, intervals, prediction
-from lifebayes.inference.results.quantities import Figure, Link, Quantity, Values, as_figure
-from lifebayes.inference.settings import Settings, probability
-from lifebayes.models.contract.model import LifeModel
+from lifebayes.inference.results.convergence import Convergence, Verdict
+from lifebayes.inference.results.display import Block, Printed
+from lifebayes.inference.results.quantities import Figure, Quantity, Values, as_figure
+from lifebayes.inference.settings import Settings
+from lifebayes.models.contract.model import LifeModel, Link
 from lifebayes.models.family import Family
 from lifebayes.models.priors import Prior
+
+if TYPE_CHECKING:
+    import pymc as pm
+    import xarray as xr
+    from matplotlib.figure import Figure as Picture
 
 # From the variables, batched on their first axis, to figures with the batch on the last axis.
 type Function = Callable[[Draws], Array]
 
 COLUMNS = ("estimate", "sd", "lower", "upper", "median")
-# Result classes by `_kind`, for opening saved fits.
-KINDS: dict[str, type[Fit]] = {}
+_JSON_COLUMNS = (*COLUMNS, "ess", "r_hat")
 _TIMES_AT_ONCE = 200
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Fit(ABC):
+class Fit(Printed, ABC):
     """A fitted model. `lb.fit` and the structured models all return one.
 
     Tables have the columns ``estimate`` (the posterior mean, or the MLE), ``sd``, ``lower``,
@@ -50,17 +59,29 @@ class Fit(ABC):
         What is doubtful about the result, and what to do.
     """
 
-    # A saved fit stores the dataclass fields under `_kind`, so neither may change.
-    _kind: ClassVar[str]
+    # Checks, plots and saving use the members here and never ask which kind of result it is.
+    _kind: ClassVar[str]  # its name in saved files, which must never change
+    _record_version: ClassVar[int] = 1
+    # Whether `_draws` are from the posterior, and whether there is a prior at all.
+    _has_draws: ClassVar[bool] = False
+    _uses_priors: ClassVar[bool] = True
+    # Whether `_describe` gives other intervals than those of `_draws`.
+    _has_own_intervals: ClassVar[bool] = False
     _interval_kinds: ClassVar[tuple[str, ...]] = (intervals.EQUAL_TAILED, intervals.HPD)
     _spec: LifeModel
     _settings: Settings
     _at: Mapping[str, Any] = field(default_factory=dict)
+    _ran_on: str
     warnings: list[str]
 
-    def __init_subclass__(cls) -> None:
-        if "_kind" in vars(cls):
-            KINDS[cls._kind] = cls
+    @classmethod
+    def _made(cls, engine: Engine, settings: Settings, warnings: Iterable[str], **own: Any) -> Self:
+        """The result of a run on `engine`, which it keeps for later work."""
+        fit = cls(
+            _spec=engine.spec, _settings=settings, _ran_on=engine.name, warnings=[*warnings], **own
+        )
+        vars(fit)["_engine"] = engine
+        return fit
 
     # What a method must provide.
 
@@ -80,9 +101,45 @@ class Fit(ABC):
     def _describe_variables(self, prob: float, kind: str) -> list[Array]:
         return self._describe(self._stack_variables, "identity", prob, kind)
 
-    def _diagnostics(self) -> dict[str, dict[str, float]]:
-        """Further columns of the summary."""
-        return {}
+    @cached_property
+    def _verdict(self) -> Verdict:
+        """The method's checks on its own work."""
+        return Verdict() if self._convergence is None else self._convergence.verdict()
+
+    @cached_property
+    def _convergence(self) -> Convergence | None:
+        """The Markov chains, if the draws are those of any."""
+        return None
+
+    @cached_property
+    def _weighted(self) -> tuple[dict[str, Array], Array]:
+        """The points and weights, summing to 1, that give posterior expectations best."""
+        return self._draws, np.full(self._size, 1 / self._size)
+
+    def _variable_interval(self, name: str, prob: float, kind: str) -> tuple[float, float, float]:
+        lower, median, upper = intervals.from_draws(self._draws[name], prob, kind)
+        return float(lower), float(median), float(upper)
+
+    def _to_record(self) -> dict[str, Any]:
+        """What a saved file holds besides the model and the settings, as for a model's record."""
+        return {"at": dict(self._at), "warnings": list(self.warnings), "engine": self._ran_on}
+
+    @classmethod
+    def _fields_from(cls, record: dict[str, Any], version: int) -> dict[str, Any]:
+        """The fields that `_to_record` stored, from any `version` up to `_record_version`."""
+        return {"_at": record["at"], "warnings": record["warnings"], "_ran_on": record["engine"]}
+
+    @property
+    def _size(self) -> int:
+        return size_of(self._draws)
+
+    def _some(self, which: Any) -> dict[str, Array]:
+        """The draws picked by a slice or by positions."""
+        return {name: values[which] for name, values in self._draws.items()}
+
+    @cached_property
+    def _engine(self) -> Engine:
+        return engine_for(self._spec, self._settings.engine)
 
     # What went in.
 
@@ -107,12 +164,17 @@ class Fit(ABC):
         return self._settings.method
 
     @property
+    def engine(self) -> str:
+        """The engine that gave the result: ``"native"`` or ``"pymc"``."""
+        return self._ran_on
+
+    @property
     def seed(self) -> int:
         """The seed that repeats the result."""
         return self._settings.seed
 
     @cached_property
-    def model(self) -> Any:
+    def model(self) -> pm.Model:
         """The same model as an ordinary `pm.Model`."""
         return self._spec.build()
 
@@ -129,7 +191,7 @@ class Fit(ABC):
         return None
 
     @property
-    def idata(self) -> Any:
+    def idata(self) -> xr.DataTree:
         """The draws as a DataTree for ArviZ.
 
         It has ``log_likelihood`` up to ten million draws × units and ``posterior_predictive`` up
@@ -137,7 +199,7 @@ class Fit(ABC):
         """
         raise self._needs_draws("idata")
 
-    def extend_idata(self) -> Any:
+    def extend_idata(self) -> xr.DataTree:
         """Add every unit's log-likelihood and predictive draws to `idata`, and return it."""
         raise self._needs_draws("idata")
 
@@ -189,7 +251,7 @@ class Fit(ABC):
         prob, kind = self._checked_interval(prob, kind)
         index = pd.Index(self._names, name="parameter")
         table = self._frame(self._describe_variables(prob, kind), index, prob, kind)
-        for name, column in self._diagnostics().items():
+        for name, column in self._verdict.columns.items():
             table.insert(table.shape[1] - 1, name, pd.Series(column))
         return table
 
@@ -200,7 +262,7 @@ class Fit(ABC):
         """`figure` as a `Function` that gives one row."""
 
         def function(values: Draws) -> Array:
-            size = len(next(iter(values.values())))
+            size = size_of(values)
             with np.errstate(all="ignore"):
                 result = np.asarray(figure.function(Values(self._spec, values, self._at)), float)
             if result.shape not in ((), (size,)):
@@ -276,41 +338,53 @@ class Fit(ABC):
 
     def predict(self, *, prob: float = 0.95) -> pd.DataFrame:
         """The median and prediction interval of a new unit's life."""
-        return prediction.new_unit(self, probability("prob", prob))
+        return prediction.new_unit(
+            self.distribution(), self._settings.rng(101), probability("prob", prob)
+        )
 
     def predict_running(self, *, prob: float = 0.95) -> pd.DataFrame:
         """The age at failure of the units still running, one row for each present age."""
-        return prediction.running_units(self, probability("prob", prob))
+        return prediction.running_units(
+            self._spec, self._draws, self._settings.rng(101), probability("prob", prob)
+        )
 
     def predict_failures(self, within: ArrayLike, *, prob: float = 0.95) -> pd.DataFrame:
         """How many of the units still running will fail `within` a further time."""
         horizons = _validation.times(within, "within")
-        return prediction.further_failures(self, horizons, probability("prob", prob))
+        return prediction.further_failures(
+            self._spec, self._draws, self._settings.rng(102), horizons, probability("prob", prob)
+        )
 
-    def estimate(self, figure: Quantity, *, loss: Any = None) -> float:
+    def estimate(
+        self, figure: Quantity, *, loss: _above.Loss | str | Callable[[Any, Any], Any] | None = None
+    ) -> float:
         """The Bayes estimate of a figure (as in `derive`) under a loss from `lb.losses`.
 
         The default loss is squared error, which gives the posterior mean.
         """
-        from lifebayes.inference.losses import bayes_estimate
-
-        return bayes_estimate(self, self._figure(figure), loss)
+        return _above.bayes_estimate(self, self._figure(figure), loss)
 
     # The workflow.
 
     def _refit(self, spec: LifeModel | None = None, **changes: Any) -> Fit:
         """Run again, quietly, on another model or with other settings."""
-        from lifebayes.inference.fitting import run
-
-        result = run(spec or self._spec, replace(self._settings, **changes))
+        if changes.get("method", self.method) != self.method:
+            changes = {"sample_kwargs": {}, **changes}
+        result = _above.run(spec or self._spec, replace(self._rerun_settings, **changes))
         vars(result)["_at"] = self._at
         return result
 
-    def diagnose(self) -> Any:
-        """Convergence and prior-data conflict, as a table and a verdict in plain words."""
-        from lifebayes.inference.checks.diagnostics import diagnose
+    @property
+    def _rerun_settings(self) -> Settings:
+        return self._settings
 
-        return diagnose(self)
+    @property
+    def _refits_quickly(self) -> bool:
+        return is_quick(self._spec, self._rerun_settings.engine)
+
+    def diagnose(self) -> _above.Diagnosis:
+        """Convergence and prior-data conflict, as a table and a verdict in plain words."""
+        return _above.diagnose(self)
 
     def sensitivity(
         self,
@@ -319,7 +393,7 @@ class Fit(ABC):
         sweep: Mapping[str, Sequence[Any]] | None = None,
         require: str | None = None,
         prob: float = 0.95,
-    ) -> Any:
+    ) -> _above.Sensitivity:
         """How the parameters, or the figures named as in `derive`, change with the prior.
 
         By default the prior is weakened and strengthened by power-scaling. `priors` gives named
@@ -328,19 +402,19 @@ class Fit(ABC):
         ``{"shape": "gamma({1, 2, 4}, {1, 2})"}``. `require` states a conclusion, such as
         ``"b10 > 800"``, that should have probability `prob` under each prior.
         """
-        from lifebayes.inference.checks.sensitivity import sensitivity
+        return _above.sensitivity(
+            self, *figures, priors=priors, sweep=sweep, require=require, prob=prob
+        )
 
-        return sensitivity(self, *figures, priors=priors, sweep=sweep, require=require, prob=prob)
-
-    def predictive_check(self, *, prior: bool = False, replicates: int = 200) -> Any:
+    def predictive_check(
+        self, *, prior: bool = False, replicates: int = 200
+    ) -> _above.PredictiveCheck:
         """Rerun the test, with its own censoring, on draws from the posterior or the `prior`."""
-        from lifebayes.inference.checks.predictive import predictive_check
+        return _above.predictive_check(self, prior=prior, replicates=replicates)
 
-        return predictive_check(self, prior=prior, replicates=replicates)
-
-    def plot(self) -> Any:
+    def plot(self) -> Picture:
         """An overview figure. `lb.plots` has each of its panels, and more."""
-        return report_layer("plots").overview(self)
+        return _above.plots.overview(self)
 
     def report(
         self,
@@ -353,23 +427,76 @@ class Fit(ABC):
 
         `figures` are reported too, and are named as in `derive`.
         """
-        report_layer("html").write_report(self, path, figures, prob=prob, kind=kind)
+        _above.write_report(self, path, figures, prob=prob, kind=kind)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a NetCDF file that `lb.load` and ArviZ open."""
-        from lifebayes.inference.storage import save
-
-        save(self, path)
+        _above.save(self, path)
 
     def to_dict(self, *, prob: float = 0.95, kind: str | None = None) -> dict[str, Any]:
         """The summary as plain values, as ``lifebayes fit --json`` prints it."""
-        return display.as_dict(self, self.summary(prob=prob, kind=kind))
+        return self._as_dict(self.summary(prob=prob, kind=kind))
 
-    def __repr__(self) -> str:
-        return display.as_text(self, self.summary())
+    def _as_dict(self, table: pd.DataFrame) -> dict[str, Any]:
+        """The fit and its summary `table` as plain values."""
+        return {
+            "family": self.family,
+            "method": self.method,
+            "engine": self.engine,
+            "n_units": self.data.n_units,
+            "n_failures": self.data.n_failures,
+            "data": "; ".join(self._spec.describe()),
+            "loglik": self.loglik,
+            "log_marginal_likelihood": self.log_marginal_likelihood,
+            "seed": self.seed,
+            "priors": {name: str(self.priors[name]) for name in self._prior_texts()},
+            "interval": table["interval"].iloc[0],
+            "warnings": list(self.warnings),
+            "parameters": {
+                name: {column: display.plain(row.get(column)) for column in _JSON_COLUMNS}
+                for name, row in table.iterrows()
+            },
+            **(
+                {"at": {name: display.plain(value) for name, value in self._at.items()}}
+                if self._at
+                else {}
+            ),
+            **self._spec.details(),
+        }
 
-    def _repr_html_(self) -> str:
-        return display.as_html(self, self.summary())
+    def _prior_texts(self) -> dict[str, str]:
+        """Each prior that the method used, in words."""
+        return {
+            name: f"{name} = {prior}"
+            if prior.is_fixed
+            else f"{name} ~ {prior}{' (default)' if prior.is_default else ''}"
+            for name, prior in self.priors.items()
+            if prior.is_fixed or self._uses_priors
+        }
+
+    def _blocks(self, table: pd.DataFrame | None = None) -> list[Block]:
+        table = self.summary() if table is None else table
+        data, *more = self._spec.describe()
+        lines = [f"{self.family}: {self._how()}", f"Data: {data}", *more]
+        if self._at:
+            lines.append(
+                f"Predictions are for {', '.join(f'{k} = {v}' for k, v in self._at.items())}."
+            )
+        if priors := self._prior_texts():
+            lines.append(
+                f"{'Priors' if self._uses_priors else 'Known'}: {'; '.join(priors.values())}"
+            )
+        notes = []
+        shown = table.dropna(axis=1, how="all").drop(columns="interval")
+        if self.loglik is not None:
+            notes.append(f"Log-likelihood: {self.loglik:.4f}.")
+        if "lower" in shown:
+            centre = "posterior means" if self._uses_priors else "maximum likelihood"
+            notes.append(f"Estimates are {centre}; intervals are {table['interval'].iloc[0]}.")
+        if self._convergence is not None and self._verdict.passed:
+            divergences = ", no divergences" * ("diverging" in self._convergence.stats)
+            notes.append(f"Convergence checks passed: R-hat, effective sample size{divergences}.")
+        return [(lines, shown, notes)]
 
     def __getstate__(self) -> dict[str, Any]:
         """Only the fields: what is cached may hold compiled code."""
@@ -381,11 +508,3 @@ class Fit(ABC):
         twin = object.__new__(type(self))
         vars(twin).update(vars(self))
         return twin
-
-
-def report_layer(module: str) -> Any:
-    """A module of the layer above, for the ``plot`` shortcuts on results.
-
-    Results hand themselves to it and use nothing of it, so it is looked up by name.
-    """
-    return import_module(f"lifebayes.report.{module}")

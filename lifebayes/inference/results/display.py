@@ -1,22 +1,23 @@
-"""A fit as text, as HTML for a notebook, and as plain values."""
+"""Results as text, as HTML for a notebook, and as plain values."""
 
 from __future__ import annotations
 
 import html
 import math
 import textwrap
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-if TYPE_CHECKING:
-    from lifebayes.inference.results.base import Fit
+from lifebayes.errors import warn
 
 WIDTH = 100
 _FORMATS = {"ess": "{:.0f}", "r_hat": "{:.3f}"}
-_JSON_COLUMNS = ("estimate", "sd", "lower", "upper", "median", "ess", "r_hat")
+
+# Heading lines, a table and notes.
+type Block = tuple[list[str], pd.DataFrame, list[str]]
 
 
 def number(value: Any) -> str:
@@ -75,76 +76,41 @@ def html_block(lines: Iterable[str], table: pd.DataFrame, notes: Iterable[str]) 
     return f"<div><p>{head}</p>{formatted(table).to_html(border=0)}{tail}</div>"
 
 
-def prior_texts(fit: Fit) -> dict[str, str]:
-    """Each prior that the method used, in words."""
-    return {
-        name: f"{name} = {prior}"
-        if prior.is_fixed
-        else f"{name} ~ {prior}{' (default)' if prior.is_default else ''}"
-        for name, prior in fit.priors.items()
-        if prior.is_fixed or fit.method != "mle"
-    }
+class Printed:
+    """A result that shows as blocks, in a terminal or a notebook, followed by its warnings."""
+
+    def _blocks(self) -> list[Block]:
+        raise NotImplementedError
+
+    @property
+    def _warnings(self) -> Sequence[str]:
+        return vars(self).get("warnings", ())
+
+    def _as_text(self, blocks: list[Block]) -> str:
+        return "\n\n".join(text_block(*block) for block in self._warned(blocks))
+
+    def _warned(self, blocks: list[Block]) -> list[Block]:
+        *first, (lines, table, notes) = blocks
+        return [*first, (lines, table, [*notes, *(f"Warning: {w}" for w in self._warnings)])]
+
+    def __repr__(self) -> str:
+        return self._as_text(self._blocks())
+
+    def _repr_html_(self) -> str:
+        return "".join(html_block(*block) for block in self._warned(self._blocks()))
 
 
-def _parts(fit: Fit, table: pd.DataFrame) -> tuple[list[str], pd.DataFrame, list[str]]:
-    data, *more = fit._spec.describe()
-    lines = [f"{fit.family}: {fit._how()}", f"Data: {data}", *more]
-    if fit._at:
-        lines.append(f"Predictions are for {', '.join(f'{k} = {v}' for k, v in fit._at.items())}.")
-    if priors := prior_texts(fit):
-        lines.append(
-            f"{'Known' if fit.method == 'mle' else 'Priors'}: {'; '.join(priors.values())}"
-        )
-    notes = []
-    shown = table.dropna(axis=1, how="all").drop(columns="interval")
-    if fit.loglik is not None:
-        notes.append(f"Log-likelihood: {fit.loglik:.4f}.")
-    if "lower" in shown:
-        centre = "maximum likelihood" if fit.method == "mle" else "posterior means"
-        notes.append(f"Estimates are {centre}; intervals are {table['interval'].iloc[0]}.")
-    if "r_hat" in table and not fit._convergence.problems():  # type: ignore[attr-defined]
-        divergences = ", no divergences" if fit.method == "nuts" else ""
-        notes.append(f"Convergence checks passed: R-hat, effective sample size{divergences}.")
-    return lines, shown, [*notes, *(f"Warning: {message}" for message in fit.warnings)]
-
-
-def as_text(fit: Fit, table: pd.DataFrame) -> str:
-    """A fit and its summary `table`, for a terminal."""
-    return text_block(*_parts(fit, table))
-
-
-def as_html(fit: Fit, table: pd.DataFrame) -> str:
-    """A fit and its summary `table`, for a notebook."""
-    return html_block(*_parts(fit, table))
+def issued[P: Printed](result: P) -> P:
+    """Issue the warnings of a result that is being handed to the user."""
+    for message in result._warnings:
+        warn(message)
+    return result
 
 
 def plain(value: Any) -> Any:
     """A value that JSON can hold: None for a number that is missing or infinite."""
     value = value.item() if isinstance(value, np.generic) else value
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def as_dict(fit: Fit, table: pd.DataFrame) -> dict[str, Any]:
-    """A fit and its summary `table` as plain values."""
-    return {
-        "family": fit.family,
-        "method": fit.method,
-        "n_units": fit.data.n_units,
-        "n_failures": fit.data.n_failures,
-        "data": "; ".join(fit._spec.describe()),
-        "loglik": fit.loglik,
-        "log_marginal_likelihood": fit.log_marginal_likelihood,
-        "seed": fit.seed,
-        "priors": {name: str(fit.priors[name]) for name in prior_texts(fit)},
-        "interval": table["interval"].iloc[0],
-        "warnings": list(fit.warnings),
-        "parameters": {
-            name: {column: plain(row.get(column)) for column in _JSON_COLUMNS}
-            for name, row in table.iterrows()
-        },
-        **({"at": {name: plain(value) for name, value in fit._at.items()}} if fit._at else {}),
-        **fit._spec.details(),
-    }
 
 
 def unreliable_means(table: pd.DataFrame, bounded: bool) -> list[str]:

@@ -5,27 +5,27 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lifebayes import __version__
 from lifebayes._types import Array
+from lifebayes._version import __version__
 from lifebayes.errors import plural
 from lifebayes.inference.results import intervals
 from lifebayes.inference.results.base import Fit, Function
 from lifebayes.inference.results.convergence import Convergence
-from lifebayes.inference.results.quantities import Link
-from lifebayes.inference.settings import Settings
+from lifebayes.models.contract.model import Link
 from lifebayes.models.likelihood import chunks
+from lifebayes.models.names import pymc_name
 
 if TYPE_CHECKING:
-    from lifebayes.inference.methods.laplace import Laplace
+    import xarray as xr
 
 # Draws × units up to which `idata` has each per-unit group without being asked.
 _AUTOMATIC_LOG_LIKELIHOOD = 10_000_000
 _AUTOMATIC_PREDICTIVE = 1_000_000
-_METHOD_NAMES = {"nuts": "NUTS", "metropolis": "Metropolis", "gibbs": "Gibbs sampler"}
+_METHOD_NAMES = {"nuts": "NUTS", "metropolis": "Metropolis", "gibbs": "Gibbs sampler", "smc": "SMC"}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -33,49 +33,34 @@ class PosteriorFit(Fit):
     """`_chains` has every variable and `_stats` the sampler's own, as (chain, draw, ...)."""
 
     _kind = "posterior"
+    _has_draws = True
     _chains: Mapping[str, Array]
     _stats: Mapping[str, Any] = field(default_factory=dict)
-
-    @classmethod
-    def from_points(
-        cls, laplace: Laplace, settings: Settings, points: Array, stats: Mapping[str, Any]
-    ) -> Self:
-        """The checked result of a sampler that ran in unconstrained coordinates."""
-        fit = cls(
-            _spec=laplace.target.spec,
-            _settings=settings,
-            warnings=list(laplace.warnings),
-            _chains=laplace.target.coordinates.to_values(points),
-            _stats=stats,
-        )
-        fit.warnings.extend(fit._convergence.problems())
-        return fit
 
     @cached_property
     def _draws(self) -> dict[str, Array]:
         return {name: v.reshape(-1, *v.shape[2:]) for name, v in self._chains.items()}
 
-    @property
-    def _size(self) -> int:
-        return len(next(iter(self._draws.values())))
-
     @cached_property
-    def _weighted(self) -> tuple[dict[str, Array], Array]:
-        """The points and weights, summing to 1, that give posterior expectations best."""
-        return self._draws, np.full(self._size, 1 / self._size)
-
-    @cached_property
-    def _convergence(self) -> Convergence:
+    def _convergence(self) -> Convergence | None:
         varying = [n for n in self._names if n in self._spec.free or np.ptp(self._chains[n]) > 0]
-        return Convergence.of({name: self._chains[name] for name in varying}, self._stats)
+        vectors = [name for name, values in self._chains.items() if values.ndim > 2]
+        return Convergence({name: self._chains[name] for name in varying + vectors}, self._stats)
 
-    def _diagnostics(self) -> dict[str, dict[str, float]]:
-        return {"ess": self._convergence.ess, "r_hat": self._convergence.r_hat}
+    def _to_record(self) -> dict[str, Any]:
+        return super()._to_record() | {"chains": dict(self._chains), "stats": dict(self._stats)}
+
+    @classmethod
+    def _fields_from(cls, record: dict[str, Any], version: int) -> dict[str, Any]:
+        own = {"_chains": record["chains"], "_stats": record["stats"]}
+        return super()._fields_from(record, version) | own
 
     def _how(self) -> str:
         chains, draws = next(iter(self._chains.values())).shape[:2]
         effort = f"{plural(chains, 'chain')} of {draws:,} draws"
-        return f"{_METHOD_NAMES.get(self.method, self.method)}, {effort}, seed {self.seed}"
+        step = self._settings.sample_kwargs.get("step")
+        name = step.__name__ if step else _METHOD_NAMES.get(self.method, self.method)
+        return f"{name}{' on PyMC' * (self.engine == 'pymc')}, {effort}, seed {self.seed}"
 
     def _moments(self, function: Function) -> tuple[Array, Array]:
         points, weights = self._weighted
@@ -91,18 +76,10 @@ class PosteriorFit(Fit):
         lower, median, upper = intervals.from_draws(function(self._draws), prob, kind)
         return [*self._moments(function), lower, upper, median]
 
-    def _variable_interval(self, name: str, prob: float, kind: str) -> tuple[float, float, float]:
-        lower, median, upper = intervals.from_draws(self._draws[name], prob, kind)
-        return float(lower), float(median), float(upper)
-
     def _describe_variables(self, prob: float, kind: str) -> list[Array]:
         rows = [self._variable_interval(name, prob, kind) for name in self._names]
         lower, median, upper = np.transpose(rows)
         return [*self._moments(self._stack_variables), lower, upper, median]
-
-    def _some(self, which: Any) -> dict[str, Array]:
-        """The draws picked by a slice or by positions."""
-        return {name: values[which] for name, values in self._draws.items()}
 
     def _bare_idata(self) -> Any:
         """The groups whose size does not grow with the data."""
@@ -113,17 +90,19 @@ class PosteriorFit(Fit):
         attrs = {"inference_library": "lifebayes", "inference_library_version": __version__}
 
         def group(variables: Mapping[str, Any]) -> xr.Dataset:
-            # A DataTree keeps the slash for groups, so a name gets the division sign instead.
-            renamed = {name.replace("/", "∕"): v for name, v in variables.items()}
-            arrays = {
-                name: ([*coords, *(f"{name}_dim_{i}" for i in range(v.ndim - 2))], v)
-                for name, v in renamed.items()
-            }
-            return xr.Dataset(arrays, coords, attrs)
+            arrays, labels = {}, dict[str, list[Any]]()
+            for name, values in variables.items():
+                own = self._spec.vectors[name].coords if values.ndim > 2 else {}
+                arrays[pymc_name(name)] = [*coords, *own], values
+                labels |= {dim: list(levels) for dim, levels in own.items()}
+            return xr.Dataset(arrays, coords | labels, attrs)
 
         known = {name for name, prior in self._spec.priors.items() if prior.is_fixed}
+        elements = {
+            k for k in self._names if "[" in k and k.partition("[")[0] in self._spec.vectors
+        }
         groups = {
-            "posterior": {k: v for k, v in self._chains.items() if k not in known},
+            "posterior": {k: v for k, v in self._chains.items() if k not in known | elements},
             "sample_stats": self._stats,
             "log_prior": {
                 k: v.reshape(shape) for k, v in self._spec.log_prior(self._draws).items()
@@ -132,13 +111,13 @@ class PosteriorFit(Fit):
         return xr.DataTree.from_dict({name: group(g) for name, g in groups.items() if g})
 
     @cached_property
-    def idata(self) -> Any:
+    def idata(self) -> xr.DataTree:
         cells = self._size * int(self._spec.row_counts.sum())
         return self._extended(
             self._bare_idata(), cells <= _AUTOMATIC_LOG_LIKELIHOOD, cells <= _AUTOMATIC_PREDICTIVE
         )
 
-    def extend_idata(self) -> Any:
+    def extend_idata(self) -> xr.DataTree:
         groups = self.idata.children
         return self._extended(
             self.idata, "log_likelihood" not in groups, "posterior_predictive" not in groups
@@ -155,6 +134,6 @@ class PosteriorFit(Fit):
                 table[part] = spec.log_likelihood(self._some(part))
             unit_groups.add_log_likelihood(idata, "life", table, counts)
         if predictive and spec.one_life_per_row:
-            dist = spec.row_distribution(self._draws)
+            dist = spec.running_distribution(self._draws)
             unit_groups.add_predictive(idata, "life", dist, spec.rows, self._settings.rng(100))
         return idata

@@ -3,23 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from lifebayes._types import Array
+from lifebayes._types import Array, Draws
 from lifebayes.censoring.data import LifeData
 from lifebayes.errors import LifebayesError
 from lifebayes.inference.results import intervals
 from lifebayes.inference.results.display import Table
+from lifebayes.models.contract.model import LifeModel
 from lifebayes.models.family import Family
 from lifebayes.models.likelihood import chunks
 from lifebayes.models.unit_groups import life_between, take
-
-if TYPE_CHECKING:
-    from lifebayes.inference.results.base import Fit
 
 _LIVES = 100_000
 _MOST_CELLS = 20_000_000
@@ -38,21 +35,19 @@ def _columns(values: Array, prob: float) -> dict[str, Array | str]:
     return {"median": median, "lower": lower, "upper": upper, "interval": interval}
 
 
-def new_unit(fit: Fit, prob: float) -> pd.DataFrame:
+def new_unit(dist: Family, rng: np.random.Generator, prob: float) -> pd.DataFrame:
     """Quantiles of the posterior predictive life."""
-    dist = fit.distribution()
-    p = _stratified(dist.batch_shape[0], 1, fit._settings.rng(101))[..., 0]
+    p = _stratified(dist.batch_shape[0], 1, rng)[..., 0]
     return Table(_columns(dist.quantile(p).reshape(1, -1), prob), index=["new unit"])
 
 
-def _running(fit: Fit) -> tuple[LifeData, NDArray[np.intp], Family]:
-    spec = fit._spec
+def _running(spec: LifeModel, draws: Draws) -> tuple[LifeData, NDArray[np.intp], Family]:
     if not spec.one_life_per_row:
         raise LifebayesError(f"The {spec.title} model does not predict the units still running.")
     running = np.flatnonzero(spec.rows.right_censored)
     if not running.size:
         raise LifebayesError("No unit is still running. fit.predict() gives a new unit's life.")
-    return spec.rows, running, spec.row_distribution(fit._draws)
+    return spec.rows, running, spec.running_distribution(draws)
 
 
 def _pieces(
@@ -62,10 +57,12 @@ def _pieces(
         yield running[part], take(dist, slice(None), running[part])
 
 
-def running_units(fit: Fit, prob: float) -> pd.DataFrame:
+def running_units(
+    spec: LifeModel, draws: Draws, rng: np.random.Generator, prob: float
+) -> pd.DataFrame:
     """Quantiles of each running unit's age at failure."""
-    data, running, dist = _running(fit)
-    p = _stratified(dist.batch_shape[0], running.size, fit._settings.rng(101))
+    data, running, dist = _running(spec, draws)
+    p = _stratified(dist.batch_shape[0], running.size, rng)
     tables = []
     for rows, some in _pieces(dist, running, p.size):
         age = data.lower[rows]
@@ -75,10 +72,12 @@ def running_units(fit: Fit, prob: float) -> pd.DataFrame:
     return Table(pd.concat(tables))
 
 
-def further_failures(fit: Fit, horizons: Array, prob: float) -> pd.DataFrame:
+def further_failures(
+    spec: LifeModel, draws: Draws, rng: np.random.Generator, horizons: Array, prob: float
+) -> pd.DataFrame:
     """The predictive distribution of the number of failures among the running units."""
-    data, running, dist = _running(fit)
-    rng, n_draws = fit._settings.rng(102), dist.batch_shape[0]
+    data, running, dist = _running(spec, draws)
+    n_draws = dist.batch_shape[0]
     expected, counts = np.zeros(horizons.size), np.zeros((horizons.size, n_draws))
     for rows, some in _pieces(dist, running, n_draws):
         age, cutoff = data.lower[rows], data.cutoff[rows]

@@ -4,15 +4,13 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 from lifebayes.errors import unknown
-from lifebayes.models.contract.model import LifeModel
+from lifebayes.models.contract.model import LifeModel, Link
 from lifebayes.models.family import Family
 from lifebayes.models.parameter import b_life_probability
 
-# The scale on which a normal approximation is made for the figure.
-type Link = Literal["identity", "log", "logit"]
 type Quantity = str | Callable[[Any], Any]
 
 _AT_TIME = re.compile(r"(R|survival|hazard)\(\s*(\d+\.?\d*(?:[eE][-+]?\d+)?|\.\d+)\s*\)")

@@ -10,24 +10,24 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from lifebayes import __version__
 from lifebayes._files import atomic
+from lifebayes._version import __version__
 from lifebayes.errors import LifebayesError
 from lifebayes.inference.results.base import Fit
-from lifebayes.inference.results.posterior import PosteriorFit
-from lifebayes.inference.storage.codec import decode, encode
+from lifebayes.inference.storage.migrations import from_version_1
+from lifebayes.inference.storage.records import from_document, to_document
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _GROUP = "lifebayes"
 
 
 def save(fit: Fit, path: str | PathLike[str]) -> None:
     """Write `fit`. If anything fails, a file already at `path` is left as it was."""
     arrays: list[NDArray[Any]] = []
-    document = np.frombuffer(json.dumps(encode(fit, arrays)).encode(), dtype=np.uint8)
+    document = np.frombuffer(json.dumps(to_document(fit, arrays)).encode(), dtype=np.uint8)
     own = {f"array_{i}": array for i, array in enumerate(arrays)} | {"document": document}
     groups = {}
-    if isinstance(fit, PosteriorFit):
+    if fit._has_draws:
         groups = {name: node.to_dataset() for name, node in fit.idata.children.items()}
     groups[_GROUP] = xr.Dataset(
         {name: ([f"{name}_{i}" for i in range(array.ndim)], array) for name, array in own.items()},
@@ -59,7 +59,7 @@ def load(path: str | PathLike[str]) -> Fit:
     """Open a fit written by `Fit.save`, in this release or any earlier one.
 
     The file holds no code, so it is safe to open one that you were sent. A fit of your own family
-    needs that class to be defined first.
+    needs that class to be defined first, and is refused if the class now gives another likelihood.
 
     Examples
     --------
@@ -72,7 +72,7 @@ def load(path: str | PathLike[str]) -> Fit:
     """
     source = Path(path).expanduser()
     try:
-        return decode(*_read(source))
+        return from_document(*_read(source))
     except LifebayesError as error:
         raise LifebayesError(f"Cannot open {source}: {error}") from None
     except Exception as error:  # HDF5 reports damage through many kinds of exception
@@ -88,6 +88,9 @@ def _read(source: Path) -> tuple[Any, list[NDArray[Any]]]:
         if _GROUP not in tree.children:
             raise LifebayesError("it was not written by fit.save. Try arviz.from_netcdf.")
         group = tree.load()[_GROUP].to_dataset()
+        first = None
+        if "log_likelihood" in tree.children and "life" in tree["log_likelihood"]:
+            first = float(tree["log_likelihood/life"].to_numpy()[0, 0].sum())
     version = int(group.attrs["format_version"])
     if version > FORMAT_VERSION:
         raise LifebayesError(
@@ -98,4 +101,5 @@ def _read(source: Path) -> tuple[Any, list[NDArray[Any]]]:
     arrays = [group[f"array_{i}"].to_numpy() for i in range(len(group.data_vars) - 1)]
     if _digest([document, *arrays]) != group.attrs["sha256"]:
         raise LifebayesError("it is damaged: its contents do not match their checksum.")
-    return json.loads(document.tobytes()), arrays
+    found = json.loads(document.tobytes())
+    return from_version_1(found, first) if version == 1 else found, arrays

@@ -1,10 +1,8 @@
 """Regression, mixtures, competing risks and other models with structure.
 
 Each function returns the same kind of `Fit` as `lb.fit`, and each model has a simulator.
-Importing this package defines every model class, which `lb.load` relies on.
 """
 
-from lifebayes.inference.structured.contours import JointContours, joint_contours
 from lifebayes.inference.structured.covariates import (
     acceleration_factor,
     group_effects,
@@ -17,7 +15,7 @@ from lifebayes.inference.structured.failure_modes import (
     mixture,
     mode_probabilities,
 )
-from lifebayes.inference.structured.paired import bivariate, joint_distribution
+from lifebayes.inference.structured.paired import bivariate, joint_contours, joint_distribution
 from lifebayes.inference.structured.repeated_readings import (
     crossing_times,
     degradation,
@@ -25,6 +23,7 @@ from lifebayes.inference.structured.repeated_readings import (
     pseudo_failure_times,
 )
 from lifebayes.models.accelerated.simulate import simulate_partially_accelerated
+from lifebayes.models.bivariate.contours import JointContours
 from lifebayes.models.bivariate.fgm_exponential_beta import FGMExponentialBeta
 from lifebayes.models.bivariate.rayleigh_geometric import BivariateRayleighGeometric
 from lifebayes.models.bivariate.simulate import simulate_bivariate

@@ -5,17 +5,18 @@ from typing import Any, Unpack
 
 import pandas as pd
 
+from lifebayes._scalars import probability
 from lifebayes._types import Array, Draws, Seed
-from lifebayes.censoring.data import LifeData, as_life_data
+from lifebayes.censoring.data import LifeData
 from lifebayes.errors import LifebayesError
+from lifebayes.inference.model import Model as Model
 from lifebayes.inference.results.base import Fit
-from lifebayes.inference.settings import probability
-from lifebayes.inference.structured.options import SamplerOptions, fitted, model_of
-from lifebayes.models.accelerated.model import STRESSED, PartiallyAccelerated
+from lifebayes.inference.settings import SamplerOptions
+from lifebayes.inference.structured.access import model_of
+from lifebayes.models.accelerated.model import STRESSED
 from lifebayes.models.contract.model import LifeModel
-from lifebayes.models.families import get_family
 from lifebayes.models.family import Family
-from lifebayes.models.regression.model import EFFECTS, GroupedRegression, Regression
+from lifebayes.models.regression.model import EFFECTS, Regression
 
 
 def regression(
@@ -58,7 +59,8 @@ def regression(
         There is no MLE with `group`.
     seed : int, optional
     **options
-        `draws`, `chains`, `tune`, `target_accept` and `progress`, as in `lb.fit`.
+        `draws`, `chains`, `tune`, `target_accept`, `progress`, `engine` and `sample_kwargs`, as in
+        `lb.fit`.
 
     Returns
     -------
@@ -75,15 +77,8 @@ def regression(
     >>> round(float(fit.at(volts=5).mean_life()["estimate"].iloc[0]), 3)
     400.0
     """
-    fields: dict[str, Any] = {
-        "data": as_life_data(data),
-        "family": get_family(family),
-        "formula": formula,
-        "form": form,
-        "priors": priors or {},
-    }
-    spec = Regression(**fields) if group is None else GroupedRegression(**fields, group=group)
-    return fitted(spec, method, seed, options)
+    model = Model.regression(data, family, formula, form=form, group=group, priors=priors)
+    return model.fit(method=method, seed=seed, **options)
 
 
 def partially_accelerated(
@@ -122,12 +117,8 @@ def partially_accelerated(
     >>> fit.summary()["estimate"].round(4).to_dict()
     {'scale': 150.0, 'acceleration': 5.0}
     """
-    fields: dict[str, Any] = {"family": get_family(family), "priors": priors or {}}
-    if isinstance(data, tuple | list) and len(data) == 2:
-        spec = PartiallyAccelerated.of_pair(*map(as_life_data, data), **fields)
-    else:
-        spec = PartiallyAccelerated(data=as_life_data(data), stressed=stressed, **fields)
-    return fitted(spec, method, seed, options)
+    model = Model.partially_accelerated(data, family, stressed=stressed, priors=priors)
+    return model.fit(method=method, seed=seed, **options)
 
 
 def acceleration_factor(
@@ -178,6 +169,8 @@ def group_effects(fit: Fit, *, prob: float = 0.95, kind: str | None = None) -> p
     >>> fit = lb.structured.regression(data, "weibull", "1", group="batch")  # doctest: +SKIP
     >>> lb.structured.group_effects(fit)  # doctest: +SKIP
     """
-    spec = model_of(fit, GroupedRegression, "lb.structured.regression with group=")
+    spec = model_of(fit, Regression, "lb.structured.regression with group=")
+    if not spec.groups:
+        raise LifebayesError("This needs a fit from lb.structured.regression with group=.")
     index = pd.Index(spec.groups, name=spec.group)
     return fit._report([(lambda values: values[EFFECTS].T, "identity")], index, prob, kind)

@@ -7,23 +7,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lifebayes._types import Array, Draws, Seed
+from lifebayes._types import Array, Draws, Seed, size_of
 from lifebayes.censoring import _validation
-from lifebayes.censoring.data import LifeData, as_life_data
-from lifebayes.errors import LifebayesError, warn
+from lifebayes.censoring.data import LifeData
+from lifebayes.errors import LifebayesError
+from lifebayes.inference.model import Model as Model
 from lifebayes.inference.results.base import Fit, Function
-from lifebayes.inference.results.display import Table, unreliable_means
-from lifebayes.inference.structured.options import SamplerOptions, fitted, model_of
-from lifebayes.models.family import Family
+from lifebayes.inference.results.display import Table
+from lifebayes.inference.settings import SamplerOptions
+from lifebayes.inference.structured.access import model_of
 from lifebayes.models.likelihood import chunks
-from lifebayes.models.modes.competing_risks import CompetingRisksModel
 from lifebayes.models.modes.components import MEDIAN, ComponentModel
 from lifebayes.models.modes.composites import FOR_EVER, Composite
-from lifebayes.models.modes.labels import name_components
-from lifebayes.models.modes.mixture import MixtureModel
-
-type FamilyName = str | type[Family]
-type Families = FamilyName | Sequence[FamilyName] | Mapping[str, FamilyName]
+from lifebayes.models.modes.labels import Families
 
 
 def mixture(
@@ -69,7 +65,8 @@ def mixture(
     method : {"nuts", "metropolis", "mle"}
     seed : int, optional
     **options
-        `draws`, `chains`, `tune`, `target_accept` and `progress`, as in `lb.fit`.
+        `draws`, `chains`, `tune`, `target_accept`, `progress`, `engine` and `sample_kwargs`, as in
+        `lb.fit`.
 
     Examples
     --------
@@ -79,18 +76,18 @@ def mixture(
     >>> fit.summary()["estimate"].round(1).head(3).to_dict()
     {'scale[bearing]': 1208.2, 'scale[seal]': 586.3, 'weight[bearing]': 0.4}
     """
-    data = as_life_data(data)
-    spec = MixtureModel(
-        data=data,
-        families=name_components(data, family, components, mode),
+    model = Model.mixture(
+        data,
+        family,
+        formula,
         mode=mode,
-        formula="1" if formula is None else formula,
+        components=components,
         form=form,
-        shared=bool(shared),
+        shared=shared,
         order_by=order_by,
-        priors=priors or {},
+        priors=priors,
     )
-    return _with_scales_checked(fitted(spec, method, seed, options))
+    return model.fit(method=method, seed=seed, **options)
 
 
 def competing_risks(
@@ -126,38 +123,18 @@ def competing_risks(
     >>> fit.summary()["estimate"].round(4).to_dict()
     {'scale[shock]': 100.0, 'scale[wear]': 50.0}
     """
-    data = as_life_data(data)
-    if mode is None and components is None and not isinstance(family, Mapping | list | tuple):
-        raise LifebayesError(
-            "Name the column of failure modes with mode=, or give components=2 if none is known."
-        )
-    families = name_components(data, family, components, mode)
-    if order_by is None:
-        kinds = list(families.values())
-        parameters = max(kinds, key=kinds.count).parameters.items()
-        shapes = [k for k, p in parameters if not p.follows_time_unit and p.support[1] == np.inf]
-        order_by = shapes[0] if shapes else MEDIAN
-    spec = CompetingRisksModel(
-        data=data,
-        families=families,
+    model = Model.competing_risks(
+        data,
+        family,
+        formula,
         mode=mode,
-        formula="1" if formula is None else formula,
+        components=components,
         form=form,
-        shared=bool(shared),
+        shared=shared,
         order_by=order_by,
-        priors=priors or {},
+        priors=priors,
     )
-    return _with_scales_checked(fitted(spec, method, seed, options))
-
-
-def _with_scales_checked(fit: Fit) -> Fit:
-    """A scale that is derived from the median has no mean if the shape can be near 0."""
-    derived = [name for name in fit._names if name not in fit._spec.variables]
-    if derived and fit.method != "mle":
-        for message in unreliable_means(fit.summary().loc[derived], bounded=False):
-            fit.warnings.append(message)
-            warn(message)
-    return fit
+    return model.fit(method=method, seed=seed, **options)
 
 
 def _component_model(fit: Fit) -> ComponentModel:
@@ -178,8 +155,8 @@ def mode_probabilities(fit: Fit) -> pd.DataFrame:
     {'shock': 0.3333, 'wear': 0.6667}
     """
     spec = _component_model(fit)
-    draws = fit._one_point() if fit.method == "mle" else fit._draws
-    size = len(next(iter(draws.values())))
+    draws = fit._draws if fit._uses_priors else fit._one_point()
+    size = size_of(draws)
     total = sum(
         spec.mode_chances({name: values[part] for name, values in draws.items()}).sum(axis=1)
         for part in chunks(size, 30 * spec.data.n_rows)

@@ -3,25 +3,19 @@
 from collections.abc import Mapping
 from typing import Any, Unpack
 
-import numpy as np
-
 from lifebayes._types import Seed
-from lifebayes.errors import LifebayesError, plural
-from lifebayes.inference.engines.native.target import Target
-from lifebayes.inference.fitting import announced, run
-from lifebayes.inference.methods.mle import NoMaximumError
+from lifebayes.errors import LifebayesError
+from lifebayes.inference.model import Model as Model
 from lifebayes.inference.results.base import Fit
 from lifebayes.inference.results.quantities import Values
-from lifebayes.inference.structured.options import SamplerOptions, model_of, settings_for
+from lifebayes.inference.settings import SamplerOptions
+from lifebayes.inference.structured.access import model_of
+from lifebayes.models.bivariate.contours import JointContours, on_grid
 from lifebayes.models.bivariate.family import BivariateFamily
-from lifebayes.models.bivariate.fgm_exponential_beta import FGMExponentialBeta
-from lifebayes.models.bivariate.model import Bivariate, family_name
-from lifebayes.models.bivariate.pairs import SIDES, read_pairs
+from lifebayes.models.bivariate.model import Bivariate
+from lifebayes.models.bivariate.pairs import SIDES
 
 SOURCE = "lb.structured.bivariate"
-# An error in the log-likelihood that varies by this much moves an estimate by as many sd.
-_MOST_ERROR = 0.05
-_CHECKED_DRAWS = 20
 
 
 def bivariate(
@@ -52,7 +46,8 @@ def bivariate(
     method : {"nuts", "metropolis", "mle"}
     seed : int, optional
     **options
-        `draws`, `chains`, `tune`, `target_accept` and `progress`, as in `lb.fit`.
+        `draws`, `chains`, `tune`, `target_accept`, `progress`, `engine` and `sample_kwargs`, as in
+        `lb.fit`.
 
     Examples
     --------
@@ -63,21 +58,8 @@ def bivariate(
     >>> fit.summary()["estimate"].round(1)[["rate_x", "p"]].to_dict()
     {'rate_x': 1.0, 'p': 0.4}
     """
-    (x, y), labels = read_pairs(data)
-    spec = Bivariate(
-        data=x, data_y=y, family=family_name(family), labels=labels, priors=priors or {}
-    )
-    settings, lacks = settings_for(method, seed, options), _lacks(spec)
-    try:
-        fit = run(spec, settings)
-    except NoMaximumError as error:
-        raise NoMaximumError(" ".join([*lacks, str(error)])) from None
-    if spec.family == FGMExponentialBeta.name:
-        doubts = [*_confounded(fit, spec), *_quadrature_error(fit, spec)]
-    else:
-        doubts = _wrong_sign(spec)
-    fit.warnings[:0] = [*lacks, *_ties(spec), *doubts]
-    return announced(fit)
+    model = Model.bivariate(data, family, priors=priors)
+    return model.fit(method=method, seed=seed, **options)
 
 
 def joint_distribution(fit: Fit | Values) -> Any:
@@ -109,88 +91,20 @@ def joint_distribution(fit: Fit | Values) -> Any:
     return fit._spec.joint(fit._values)
 
 
-def _lacks(spec: Bivariate) -> list[str]:
-    """What these pairs cannot tell."""
-    found = []
-    for label, data in zip(spec.labels, spec.samples.values(), strict=True):
-        if not data.n_failures:
-            found.append(
-                f"No unit failed in {label}, so the data give only a lower bound on that life, "
-                "and say little about the dependence."
-            )
-    if spec.data.n_units < len(spec.free):
-        found.append(
-            f"{plural(spec.data.n_units, 'pair')} cannot determine {len(spec.free)} parameters."
-        )
-    return found
+def joint_contours(fit: Fit | BivariateFamily) -> JointContours:
+    """The contours of a `bivariate` fit, or of a distribution of two lives.
 
-
-def _ties(spec: Bivariate) -> list[str]:
-    """A sentence if both lives end together far more often than rounding explains."""
-    x, y = spec.data, spec.data_y
-    both = x.exact & y.exact
-    count, ties = x.count[both], int(x.count[both & (x.lower == y.lower)].sum())
-    if ties < max(5, 0.05 * count.sum()) or not spec.same_unit:
-        return []
-    # Rounding makes a gap of nothing about as common as each of the two smallest other gaps.
-    gaps = np.abs(x.lower - y.lower)[both]
-    near = count[(gaps > 0) & (gaps < 1.5 * gaps[gaps > 0].min(initial=np.inf))].sum()
-    if ties < 2 * near + 3 * np.sqrt(near):
-        return []
-    return [
-        f"In {ties:,} of {plural(x.n_units, 'pair')} both lives end at the same time, which this "
-        "model gives no chance. If one event can end both, the dependence and P(X < Y) are only "
-        "rough: the model has to split those pairs between X < Y and X > Y."
-    ]
-
-
-def _wrong_sign(spec: Bivariate) -> list[str]:
-    """A sentence if the lives are negatively dependent, which a shared frailty cannot be."""
-    from scipy.stats import kendalltau
-
-    both = spec.data.exact & spec.data_y.exact
-    if both.sum() < 5:
-        return []
-    test = kendalltau(spec.data.lower[both], spec.data_y.lower[both], alternative="less")
-    if not test.pvalue < 0.002:
-        return []
-    return [
-        f"The lives are negatively dependent (Kendall's tau is {test.statistic:.2f} in the "
-        f"complete pairs), which this model cannot be. Try {FGMExponentialBeta.name!r}."
-    ]
-
-
-def _confounded(fit: Fit, spec: Bivariate) -> list[str]:
-    """A sentence if a shape b and its scale are determined only through their ratio."""
-    vague = []
-    for shape, scale in ((f"b_{side}", f"scale_{side}") for side in SIDES):
-        with np.errstate(all="ignore"):
-            logs = np.log([fit._draws[shape], fit._draws[scale]])
-            if logs.std(axis=1).min() > max(0.35, 2 * np.std(logs[0] - logs[1])):
-                vague.append(f"{shape}/{scale}")
-    if not vague:
-        return []
-    return [
-        f"The data determine {' and '.join(vague)}, the hazard late in life, far better than "
-        "either part. Predictions suffer little. To estimate b itself, fix the scale with priors=."
-    ]
-
-
-def _quadrature_error(fit: Fit, spec: Bivariate) -> list[str]:
-    """A sentence if the short rule that was compiled strays from the accurate one."""
-    if spec.data.exact.all() and spec.data_y.exact.all():
-        return []
-    total = len(fit._draws["gamma"])
-    draws = {k: v[:: max(1, total // _CHECKED_DRAWS)] for k, v in fit._draws.items()}
-    target = Target(fit._spec)  # type: ignore[arg-type]
-    compiled = target.likelihood.value(target.coordinates.to_points(draws))
-    accurate = spec.log_likelihood(draws) @ spec.row_counts
-    # A normal approximation can reach points that the likelihood rules out.
-    plausible = accurate > np.nanmax(accurate) - 30
-    error = float(np.std(compiled[plausible] - accurate[plausible]))
-    if error < _MOST_ERROR:
-        return []
-    return [
-        "The shapes are too extreme for the quadrature of the censored pairs: estimates may be "
-        f"off by about {error:.2g} standard deviations. Give the shapes tighter priors."
-    ]
+    Examples
+    --------
+    >>> import lifebayes as lb
+    >>> dist = lb.structured.FGMExponentialBeta(gamma=0.9, a_x=3, b_x=4, a_y=5, b_y=6)
+    >>> contours = lb.structured.joint_contours(dist)
+    >>> contours.density.shape, bool(contours.local_dependence.min() > 0)
+    ((100, 100), True)
+    """
+    if isinstance(fit, BivariateFamily):
+        if fit.batch_shape:
+            raise LifebayesError(f"Give each parameter of {fit!r} one value, or pass the fit.")
+        return on_grid([fit], None, SIDES, repr(fit))
+    spec = model_of(fit, Bivariate, SOURCE)
+    return spec.contours(fit._draws if fit._has_draws else fit._one_point())

@@ -1,7 +1,6 @@
 """Lives with repeated readings: the joint model, and degradation."""
 
 from collections.abc import Mapping
-from os import PathLike
 from typing import Any, Unpack
 
 import numpy as np
@@ -9,27 +8,16 @@ import pandas as pd
 
 from lifebayes._types import Seed
 from lifebayes.censoring.data import LifeData
-from lifebayes.errors import LifebayesError, plural, unknown, warn
+from lifebayes.errors import LifebayesError, plural, warn
+from lifebayes.inference.model import Model as Model
 from lifebayes.inference.results import intervals
 from lifebayes.inference.results.base import Fit
-from lifebayes.inference.results.posterior import PosteriorFit
-from lifebayes.inference.structured.options import SamplerOptions, fitted, model_of
+from lifebayes.inference.settings import SamplerOptions
+from lifebayes.inference.structured.access import model_of
 from lifebayes.models.degradation.model import Degradation
 from lifebayes.models.degradation.paths import Lines, Path, pseudo_lives
-from lifebayes.models.families import get_family
 from lifebayes.models.family import Family
-from lifebayes.models.joint.model import Joint
-from lifebayes.models.readings.table import Readings, chosen_columns
-
-type Source = pd.DataFrame | Mapping[str, Any] | str | PathLike[str]
-
-# The parameters that each form of the joint model sets to 0.
-_FORMS = {
-    "full": (),
-    "effect": ("value_link",),
-    "value": ("effect_link",),
-    "static": ("lag", "effect_link"),
-}
+from lifebayes.models.readings.table import Readings, Source, as_frame, chosen_columns
 
 
 def joint_longitudinal(
@@ -109,25 +97,23 @@ def joint_longitudinal(
     >>> bool(lower < truth["value_link"] < upper)
     True
     """
-    if not isinstance(form, str) or form not in _FORMS:
-        raise unknown("form", form, _FORMS)
-    if priors is None or isinstance(priors, Mapping):
-        priors = dict(priors or {})
-        for name in _FORMS[form]:
-            if str(priors.setdefault(name, 0)) not in ("0", "0.0"):
-                raise LifebayesError(f"form={form!r} sets {name} to 0, so it can have no prior.")
-    spec = Joint.of(
-        _as_table(data),
-        {"id": id, "time": time, "value": value, "life": life, "failed": failed},
-        unit,
-        family=get_family(family),
-        level_formula=formula,
-        initial_formula=formula if initial_formula is None else initial_formula,
-        formula=formula if hazard_formula is None else hazard_formula,
+    model = Model.joint_longitudinal(
+        data,
+        family,
+        formula,
+        id=id,
+        time=time,
+        value=value,
+        life=life,
+        failed=failed,
+        initial_formula=initial_formula,
+        hazard_formula=hazard_formula,
+        form=form,
         link=link,
+        unit=unit,
         priors=priors,
     )
-    return fitted(spec, method, seed, options)
+    return model.fit(method=method, seed=seed, **options)
 
 
 def degradation(
@@ -189,17 +175,19 @@ def degradation(
     >>> fit.data.n_failures < 3, float(fit.quantile(0.632)["estimate"].iloc[0].round(-3))
     (True, 5000.0)
     """
-    spec = Degradation.of(
-        _as_table(data),
-        {"id": id, "time": time, "value": value},
-        unit,
-        family=get_family(family),
-        formula=formula,
-        path=path,
+    model = Model.degradation(
+        data,
+        family,
+        formula,
         threshold=threshold,
-        priors=priors or {},
+        path=path,
+        id=id,
+        time=time,
+        value=value,
+        unit=unit,
+        priors=priors,
     )
-    return fitted(spec, method, seed, options)
+    return model.fit(method=method, seed=seed, **options)
 
 
 def crossing_times(fit: Fit, *, prob: float = 0.95, kind: str | None = None) -> pd.DataFrame:
@@ -214,7 +202,7 @@ def crossing_times(fit: Fit, *, prob: float = 0.95, kind: str | None = None) -> 
     >>> lb.structured.crossing_times(fit)  # doctest: +SKIP
     """
     spec = model_of(fit, Degradation, "lb.structured.degradation")
-    if not isinstance(fit, PosteriorFit):
+    if not fit._has_draws:
         raise LifebayesError("crossing_times needs posterior draws. Fit with method='nuts'.")
     prob, kind = fit._checked_interval(prob, kind)
     lives = spec.unit_lives(fit._draws, fit._settings.rng(103)).T
@@ -263,7 +251,7 @@ def pseudo_failure_times(
     >>> lb.structured.pseudo_failure_times(table, threshold=5).lower.tolist()
     [2.0, 2.5]
     """
-    table = _as_table(data).rename(columns=str).reset_index(drop=True)
+    table = as_frame(data).rename(columns=str).reset_index(drop=True)
     chosen_columns(table, {"id": id, "time": time, "value": value})
     readings = Readings(table.loc[:, ~table.columns.duplicated(keep=False)], id, time, value)
     lines = Lines(readings, Path(path, threshold))
@@ -278,19 +266,3 @@ def pseudo_failure_times(
             "as it was seen. lb.structured.degradation uses their readings too."
         )
     return lives
-
-
-def _as_table(data: Source) -> pd.DataFrame:
-    if isinstance(data, str | PathLike):
-        from lifebayes.censoring.reader import read_table
-
-        return read_table(data)
-    if not isinstance(data, pd.DataFrame | Mapping):
-        raise LifebayesError(
-            "The data must be a DataFrame or a file with one row for each reading, not "
-            f"{type(data).__name__}."
-        )
-    try:
-        return pd.DataFrame(data)
-    except ValueError as error:
-        raise LifebayesError(f"The columns do not make a table: {error}.") from None

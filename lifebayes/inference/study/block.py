@@ -15,11 +15,11 @@ import numpy as np
 from scipy import special
 
 from lifebayes.errors import LifebayesError, LifebayesWarning
-from lifebayes.inference.comparison.printed import issued
 from lifebayes.inference.comparison.resampling import resample
 from lifebayes.inference.comparison.stress_strength_known import KnownBaseline
-from lifebayes.inference.fitting import announced, run
+from lifebayes.inference.methods.running import run
 from lifebayes.inference.results.base import Fit
+from lifebayes.inference.results.display import issued
 from lifebayes.inference.results.quantities import Quantity
 from lifebayes.inference.settings import Settings
 from lifebayes.inference.study.cell import Cell, Job, Test
@@ -96,7 +96,7 @@ class _Runner:
                 self.resampled[key] = resample(model, self.job.figures, draws or RESAMPLES, seed)
             return bootstrap_rows(issued(self.resampled[key]), self.job, self.prob)
         each = max(10, -(-(draws or DRAWS) // Settings.chains))
-        fit = announced(run(model, Settings(method=method, seed=seed, draws=each, progress=False)))
+        fit = issued(run(model, Settings(method=method, seed=seed, draws=each, progress=False)))
         return [self._from_fit(fit, figure) for figure in self.job.figures]
 
     def _from_fit(self, fit: Fit, figure: Quantity) -> tuple[float, ...]:
@@ -108,7 +108,7 @@ class _Runner:
             row = fit._names.index(named.label)
             columns = [column[row] for column in fit._describe_variables(self.prob, kind)]
         else:
-            link = fit._spec.derived_link(figure) if figure in fit._names else named.link  # type: ignore[attr-defined]
+            link = fit._spec.link(figure) if figure in fit._names else named.link
             columns = [c[0] for c in fit._describe(fit._function(named), link, self.prob, kind)]
         estimate, sd, lower, upper, _ = columns
         if self.estimator.kind == "delta":

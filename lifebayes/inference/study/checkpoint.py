@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes import __version__
 from lifebayes._files import atomic, writable
+from lifebayes._version import __version__
 from lifebayes.errors import LifebayesError, plural, warn
 from lifebayes.inference.study.outcome import Outcome
 

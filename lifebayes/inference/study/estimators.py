@@ -6,12 +6,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
+from lifebayes._scalars import whole
 from lifebayes.errors import LifebayesError, unknown
 from lifebayes.inference.comparison.stress_strength_known import unknown_power
-from lifebayes.inference.fitting import METHODS
 from lifebayes.inference.losses import as_loss
+from lifebayes.inference.methods.running import METHODS
 from lifebayes.inference.results import intervals
-from lifebayes.inference.settings import whole
 from lifebayes.inference.study.identity import identity
 from lifebayes.models.contract.samples import FamilyModel
 from lifebayes.models.two_samples.model import TwoSamples

@@ -14,6 +14,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
+from lifebayes._nodes import sinh_nodes
 from lifebayes._types import Array
 from lifebayes.censoring.data import LifeData
 from lifebayes.inference.comparison.stress_strength_known import mean_of_share
@@ -23,7 +24,8 @@ from lifebayes.models.priors import Prior
 _ITERATIONS = 40
 # Nodes in standard errors of u: 1/8 apart at the MLE, reaching 30 either way.
 _STEPS = np.linspace(-8, 8, 129)
-_OFFSETS, _LOG_CELLS = np.sinh(0.4 * _STEPS) / 0.4, np.log(np.cosh(0.4 * _STEPS))
+_OFFSETS, _CELLS = sinh_nodes(_STEPS, 0.4)
+_LOG_CELLS = np.log(_CELLS)
 _NEGLIGIBLE = -14.0
 _COARSE_ERROR = 1e-5
 

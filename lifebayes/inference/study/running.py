@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from lifebayes._progress import progress_bar
+from lifebayes._scalars import probability, whole
 from lifebayes._types import Seed
 from lifebayes.errors import LifebayesError, warn
 from lifebayes.inference.results import intervals
-from lifebayes.inference.settings import probability, seed_number, whole
+from lifebayes.inference.settings import seed_number
 from lifebayes.inference.study.block import BLOCK, run_block, sizes
 from lifebayes.inference.study.cell import Cell
 from lifebayes.inference.study.checkpoint import Block, Checkpoint

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -10,15 +10,17 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from lifebayes._types import Array, Draws, Seed
+from lifebayes._types import Array, Draws
 from lifebayes.censoring._validation import refuse
-from lifebayes.censoring.data import LifeData
+from lifebayes.censoring.data import LifeData, as_life_data
 from lifebayes.censoring.schemes import Scheme
 from lifebayes.errors import LifebayesError, unknown
-from lifebayes.models.contract.model import LifeModel
 from lifebayes.models.contract.samples import FamilyModel
+from lifebayes.models.contract.terms import Positions
+from lifebayes.models.contract.views import View
 from lifebayes.models.covariates.columns import complete_column, label_of
 from lifebayes.models.covariates.effects import check_form
+from lifebayes.models.families import get_family
 from lifebayes.models.family import Family
 from lifebayes.models.likelihood import check_support
 from lifebayes.models.parameter import Parameter
@@ -52,6 +54,7 @@ class PartiallyAccelerated(FamilyModel):
     """
 
     kind = "partially-accelerated"
+    foremost = (ACCELERATION,)
     family: type[Family]
     stressed: str = STRESSED
     schemes: tuple[Scheme | None, Scheme | None] = (None, None)
@@ -67,9 +70,13 @@ class PartiallyAccelerated(FamilyModel):
         super().__post_init__()
 
     @classmethod
-    def of_pair(cls, use: LifeData, stressed: LifeData, **fields: Any) -> Self:
-        """The model of two separate samples."""
-        return cls(data=join(use, stressed), schemes=(use.scheme, stressed.scheme), **fields)
+    def of(cls, data: Any, family: Any, stressed: str = STRESSED, priors: Any = None) -> Self:
+        """The model of one data set with the column `stressed`, or of a pair of samples."""
+        fields: dict[str, Any] = {"family": get_family(family), "priors": priors or {}}
+        if not (isinstance(data, tuple | list) and len(data) == 2):
+            return cls(data=as_life_data(data), stressed=stressed, **fields)
+        use, other = map(as_life_data, data)
+        return cls(data=join(use, other), schemes=(use.scheme, other.scheme), **fields)
 
     @cached_property
     def _under_stress(self) -> Any:
@@ -115,40 +122,42 @@ class PartiallyAccelerated(FamilyModel):
         assert bound is not None
         return bound(self.members(values)[0])
 
-    def distribution(self, draws: Draws, /, **at: Any) -> Family:
+    def _sample_at(self, at: Mapping[str, Any]) -> int:
         flag: bool | None = False
         for name, value in at.items():
             if name not in (self.stressed, STRESSED):
                 raise unknown("covariate", name, [self.stressed])
             if (flag := _is_stressed(value)) is None:
                 raise LifebayesError(f"{name} must be True or False, not {value!r}.")
-        return self.members(draws)[bool(flag)]
+        return int(bool(flag))
+
+    def distribution(self, draws: Draws, /, **at: Any) -> Family:
+        return self.members(draws)[self._sample_at(at)]
+
+    def conditions(self) -> list[dict[str, Any]]:
+        return [{STRESSED: False}, {STRESSED: True}]
+
+    def view(self, at: Mapping[str, Any]) -> View:
+        which = self._sample_at(at)
+        data = list(self.samples.values())[which]
+        return View(label=("in use", "under stress")[which], data=data, unit=data.unit)
+
+    def _placed(self) -> Iterator[tuple[LifeData, Positions]]:
+        places = map(np.flatnonzero, (~self._under_stress, self._under_stress))
+        return zip(self.samples.values(), places, strict=True)
 
     @property
     def row_counts(self) -> Array:
         return self.data.count.astype(float)
 
     def row_distribution(self, draws: Draws) -> Family:
-        table = {name: np.asarray(draws[name])[:, None] for name in self.variables}
+        table = self.as_table(draws)
         table[ACCELERATION] = np.where(self._under_stress, table[ACCELERATION], 1.0)
         return self.members(table)[1]
 
-    def log_likelihood(self, draws: Draws) -> Array:
-        return LifeModel.log_likelihood(self, draws)
-
-    def with_data(self, pair: tuple[LifeData, LifeData]) -> Self:
+    def with_data(self, test: tuple[LifeData, LifeData]) -> Self:
         """The same model for other samples (in use, under stress), as `replicate` gives them."""
-        return replace(self, data=join(*pair, self.stressed))
-
-    def replicate(self, draws: Draws, seed: Seed = None) -> list[Any]:
-        from lifebayes.censoring.replay import replay
-
-        rng, size = np.random.default_rng(seed), len(draws[ACCELERATION])
-        use, stressed = (
-            replay(data, dist, seed=rng, replicates=size)
-            for data, dist in zip(self.samples.values(), self.members(draws), strict=True)
-        )
-        return list(zip(use, stressed, strict=True))
+        return replace(self, data=join(*test, self.stressed))
 
     def describe(self) -> list[str]:
         lines = super().describe()
@@ -158,10 +167,19 @@ class PartiallyAccelerated(FamilyModel):
             )
         return [*lines, "The parameters, and predictions without fit.at(...), are for use."]
 
+    def lack(self) -> None:
+        """One sample may lack what the other supplies, so `cautions` speaks of each."""
+
     def cautions(self, draws: Draws) -> list[str]:
-        """Sentences about what these data cannot determine."""
         return [
             f"No unit failed {where}, so the data bound the acceleration factor on one side only."
             for where, data in zip(("in use", "under stress"), self.samples.values(), strict=True)
             if not data.n_failures
         ]
+
+    def to_record(self) -> dict[str, Any]:
+        return super().to_record() | {
+            "family": self.family,
+            "stressed": self.stressed,
+            "schemes": self.schemes,
+        }

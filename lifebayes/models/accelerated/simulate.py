@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from lifebayes._scalars import positive, probability
 from lifebayes._types import Seed
 from lifebayes.censoring.data import LifeData
 from lifebayes.models.accelerated.model import STRESSED
 from lifebayes.models.covariates.simulate import (
     Censoring,
     censor,
-    checked_number,
     drawn_lives,
     unit_table,
 )
@@ -37,7 +37,7 @@ def simulate_partially_accelerated(
     20
     """
     rng, frame = np.random.default_rng(seed), unit_table(None, n)
-    frame[STRESSED] = np.arange(n) >= n - round(n * checked_number("share", share, 0, 1))
-    log_factor = np.log(checked_number("acceleration", acceleration, 1e-300, 1e300))
+    frame[STRESSED] = np.arange(n) >= n - round(n * probability("share", share, ends=True))
+    log_factor = np.log(positive("acceleration", acceleration))
     times = drawn_lives(dist, -log_factor * frame[STRESSED].to_numpy(), "aft", rng)
     return censor(times, frame, censoring, rng)

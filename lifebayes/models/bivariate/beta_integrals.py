@@ -6,12 +6,13 @@ formula, so symbolic arguments get a continued fraction of fixed depth and a rul
 """
 
 from collections.abc import Callable
-from functools import cache, reduce
+from functools import reduce
 from typing import Any
 
 import numpy as np
 from scipy import special
 
+from lifebayes._nodes import gauss_legendre
 from lifebayes.models import xp
 
 _DEPTH = 8
@@ -78,12 +79,6 @@ def log_beta_between(a: Any, b: Any, low: Any, high: Any) -> Any:
     return outer + xp.log1mexp(xp.where(early, before, above) - outer)
 
 
-@cache
-def _legendre(size: int) -> tuple[Any, Any]:
-    nodes, weights = np.polynomial.legendre.leggauss(size)
-    return (nodes + 1) / 2, np.log(weights / 2)
-
-
 def _reach(a: Any, b: Any, start: Any, fall: float) -> Any:
     """The z above `start` at which the density has fallen by a little over exp(−fall)."""
     v = xp.sigmoid(start)
@@ -122,7 +117,8 @@ def log_beta_integral(
         z = centre + 0.5 * width * (grown - 1 / grown)
         return log_weight + _log_kernel(a, b, z) + log_factor(z), grown + 1 / grown
 
-    nodes, log_weights = _legendre(size)
+    nodes, weights = gauss_legendre(size)
+    log_weights = np.log(weights)
     if any(map(xp.is_tensor, (a, b, low, high, *others))):
         column = (slice(None), *[None] * max(np.ndim(v) for v in (span, *others)))
         logs, slopes = term(nodes[column], log_weights[column])

@@ -2,43 +2,48 @@
 
 from __future__ import annotations
 
-from functools import cache
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
+from lifebayes._cache import cache
+from lifebayes._nodes import sinh_nodes
 from lifebayes.models.bivariate.pairs import SIDES, Event
-from lifebayes.models.family import Family
+from lifebayes.models.family import Family, derive
 from lifebayes.models.parameter import Parameter
 
-if TYPE_CHECKING:
-    from lifebayes.models.bivariate.family import BivariateFamily
+# A `BivariateFamily`, whose `margin` calls `implied`.
+type Joint = Any
 
 # The parameter that holds the other life's time, by its field of `Event`.
 _CONDITIONS = {"at": "given", "after": "beyond"}
 _TOLERANCES = {"xatol": 1e-9, "fatol": 1e-8}
 _STEP = 0.1
-_GRID = np.arange(-4.0, 4.0, _STEP)
+_OFFSETS, _CELLS = sinh_nodes(np.arange(-4.0, 4.0, _STEP))
 
 
-def implied(dist: BivariateFamily, sample: str, other: Event) -> Family:
+def implied(dist: Joint, sample: str, other: Event) -> Family:
     """The life `sample` of `dist`, given the event `other` of the other life."""
     known = {_CONDITIONS[k]: time for k, time in other._asdict().items() if time is not None}
     return _class(type(dist), sample, tuple(known))._unchecked(**dist.values, **known)
 
 
 @cache
-def _class(joint: type[BivariateFamily], sample: str, conditions: tuple[str, ...]) -> type[Family]:
-    members = {**joint.parameters, **dict.fromkeys(conditions, Parameter(time_power=1))}
+def _class(joint: type[Joint], sample: str, conditions: tuple[str, ...]) -> type[Family]:
+    members: dict[str, Any] = {
+        **joint.parameters,
+        **dict.fromkeys(conditions, Parameter(time_power=1)),
+    }
     base = _Margin if sample in SIDES else _Minimum
     name = f"{joint.__name__}{sample.capitalize()}"
-    return type(name, (base,), {**members, "_joint": joint, "_sample": sample})
+    members |= {"_joint": joint, "_sample": sample}
+    return derive(base, name, members, (_class, joint, sample, conditions))
 
 
 class _Margin(Family):
     """P(event of this life, event of the other) / P(event of the other)."""
 
-    _joint: ClassVar[type[BivariateFamily]]
+    _joint: ClassVar[type[Joint]]
     _sample: ClassVar[str]
 
     def _chance(self, x: Event, y: Event) -> Any:
@@ -96,10 +101,10 @@ class _Margin(Family):
             return self._joint._unchecked(**self.values)._moment(*orders)
         early, late = (np.log(self._invlogsf(np.float64(logsf))) for logsf in (-0.3, -2.0))
         total, width = 0.0, (late - early) / 2
-        for s in _GRID:
-            log_time = late + width * np.sinh(s)
+        for offset, cell in zip(_OFFSETS, _CELLS, strict=True):
+            log_time = late + width * offset
             log_term = (order + 1) * log_time + self.logpdf(np.exp(np.clip(log_time, -700, 700)))
-            total = total + np.cosh(s) * np.exp(np.where(np.isnan(log_term), -np.inf, log_term))
+            total = total + cell * np.exp(np.where(np.isnan(log_term), -np.inf, log_term))
         return _STEP * width * total
 
     def _tail_index(self) -> Any:

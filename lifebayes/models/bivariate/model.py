@@ -5,20 +5,25 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
-from lifebayes._types import Array, Draws, Seed
+from lifebayes._types import Array, Draws, Seed, size_of
 from lifebayes.censoring.data import LifeData
 from lifebayes.errors import LifebayesError, plural, unknown
 from lifebayes.models import xp
+from lifebayes.models.bivariate import doubts
+from lifebayes.models.bivariate.contours import JointContours, as_points, on_grid
 from lifebayes.models.bivariate.family import MINIMUM, BivariateFamily
 from lifebayes.models.bivariate.fgm_exponential_beta import FGMExponentialBeta
-from lifebayes.models.bivariate.pairs import SIDES, Event, Pair, Pattern, patterns
+from lifebayes.models.bivariate.pairs import SIDES, Event, Pair, Pattern, patterns, read_pairs
 from lifebayes.models.bivariate.rayleigh_geometric import BivariateRayleighGeometric
 from lifebayes.models.bivariate.simulate import censored_like
-from lifebayes.models.contract.samples import FamilyModel
+from lifebayes.models.contract.model import LifeModel
+from lifebayes.models.contract.terms import Row, Term
+from lifebayes.models.contract.views import Exhibit, View, in_words
 from lifebayes.models.family import Family
 from lifebayes.models.parameter import Parameter
 from lifebayes.models.priors import Prior, default_prior, typical_time
@@ -27,6 +32,7 @@ from lifebayes.models.priors.defaults import priors_by_variable
 _FAMILIES: dict[str, type[BivariateFamily]] = {
     family.name: family for family in (BivariateRayleighGeometric, FGMExponentialBeta)
 }
+_CONTOUR_DRAWS = 50
 
 
 def family_name(family: Any) -> str:
@@ -37,29 +43,16 @@ def family_name(family: Any) -> str:
     return name.lower()
 
 
-@dataclass(frozen=True)
-class _Term:
-    """The log-likelihood of one pattern, with what the compiler asks of a distribution."""
-
-    dist: BivariateFamily
-    pattern: Pattern
-
-    def score(self, *times: Any) -> Any:
-        return self.dist._log_chance(*self.pattern.events(*times))
-
-    def _above_floors(self) -> bool:
-        return True
-
-
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Bivariate(FamilyModel):
+class Bivariate(LifeModel):
     """Row i of `data` and row i of `data_y` are the two lives of one unit.
 
-    `members` are the margins; `terms` has the likelihood. `labels` are the user's names for them.
+    `labels` are the user's names for the two lives.
     """
 
     kind = "bivariate"
     one_life_per_row = False
+    foremost = ("R",)
     data_y: LifeData
     family: str
     labels: tuple[str, str] = SIDES
@@ -67,6 +60,12 @@ class Bivariate(FamilyModel):
     def __post_init__(self) -> None:
         object.__setattr__(self, "priors", priors_by_variable(self.priors, self._names))
         super().__post_init__()
+
+    @classmethod
+    def of(cls, data: Any, family: Any, priors: Any = None) -> Self:
+        """The model from arguments as a user writes them."""
+        (x, y), labels = read_pairs(data)
+        return cls(data=x, data_y=y, family=family_name(family), labels=labels, priors=priors or {})
 
     @property
     def _names(self) -> list[dict[str, str]]:
@@ -86,10 +85,6 @@ class Bivariate(FamilyModel):
         return {"x": self.data, "y": self.data_y}
 
     @property
-    def methods(self) -> tuple[str, ...]:
-        return ("nuts", "metropolis", "mle")
-
-    @property
     def same_unit(self) -> bool:
         """False if the lives are stated in different units, as age and distance are."""
         return len({data.unit for data in self.samples.values()} - {None}) < 2
@@ -107,16 +102,13 @@ class Bivariate(FamilyModel):
     def with_priors(self, priors: Mapping[str, Any]) -> Self:
         return super().with_priors(priors_by_variable(priors, self._names))
 
-    def with_data(self, data: Pair) -> Self:
+    def with_data(self, test: Pair) -> Self:
         """The same model and priors for other pairs, such as `replicate` gives."""
-        return replace(self, data=data[0], data_y=data[1])
+        return replace(self, data=test[0], data_y=test[1])
 
     def joint(self, values: Mapping[str, Any]) -> BivariateFamily:
         """The distribution of both lives."""
         return _FAMILIES[self.family]._unchecked(**{k: values[k] for k in self.variables})
-
-    def members(self, values: Mapping[str, Any]) -> list[Family]:
-        return [self.joint(values).margin(side) for side in SIDES]
 
     def distribution(self, draws: Draws, /, **at: Any) -> Family:
         for name in at:
@@ -135,17 +127,62 @@ class Bivariate(FamilyModel):
             )
         if any(np.ndim(time) for time in at.values()):
             raise LifebayesError("Give fit.at one time for the other life, not several.")
-        if sample not in SIDES and sample in self.labels:
-            sample = SIDES[self.labels.index(sample)]
-        return self.joint(draws).margin(sample, **at)
+        return self.joint(draws).margin(self._side(sample), **at)
+
+    def _side(self, sample: object) -> str:
+        """``'x'`` or ``'y'`` for a life that is called by the user's name for it."""
+        name = str(sample)
+        return SIDES[self.labels.index(name)] if name in self.labels and name not in SIDES else name
+
+    def conditions(self) -> list[dict[str, Any]]:
+        return [{"sample": side} for side in SIDES]
+
+    def view(self, at: Mapping[str, Any]) -> View:
+        side = self._side(at["sample"])
+        own, label = self.samples.get(side, self.data), in_words(at)
+        if plain := len(at) == 1 and side in SIDES:
+            label = self.labels[side == "y"] + ("" if self.same_unit else f" ({own.unit})")
+        return View(
+            label=label,
+            data=own if plain else None,
+            unit=own.unit,
+            extrapolates=not plain,
+            is_costly=self.family == FGMExponentialBeta.name,
+            is_dependent=True,
+        )
+
+    def contours(self, draws: Draws) -> JointContours:
+        """The joint density over the pairs, as a mean over a spread of the draws."""
+        total = size_of(draws)
+        picked = np.linspace(0, total - 1, min(total, _CONTOUR_DRAWS)).astype(int)
+        members = [self.joint({name: values[i] for name, values in draws.items()}) for i in picked]
+        x, y = (
+            f"{label} ({data.unit})" if data.unit else label
+            for label, data in zip(self.labels, self.samples.values(), strict=True)
+        )
+        return on_grid(members, as_points(self.data, self.data_y), (x, y), self.title)
+
+    def exhibits(self, draws: Draws, at: Mapping[str, Any], seed: Seed = None) -> list[Exhibit]:
+        return [self.contours(draws)]
+
+    def listings(self) -> dict[str, LifeData | pd.DataFrame]:
+        return dict(zip(self.labels, self.samples.values(), strict=True))
+
+    def caption(self, name: str, at: Mapping[str, Any]) -> tuple[str, str | None]:
+        if name == "R":
+            return "R = P(X < Y)", None
+        of_y = (
+            name.endswith("_y") if name in self.variables else self._side(at.get("sample")) == "y"
+        )
+        return name, (self.data_y if of_y else self.data).unit
+
+    def parameter(self, name: str) -> Parameter:
+        return self.variables.get(name, Parameter(support=(0.0, 1.0)))
 
     def derived(self, draws: Draws) -> dict[str, Array]:
         """R = P(X < Y), where it has a closed form and a meaning."""
         closed = self.family == BivariateRayleighGeometric.name and self.same_unit
         return {"R": self.joint(draws).stress_strength()} if closed else {}
-
-    def derived_link(self, name: str) -> Literal["identity", "log", "logit"]:
-        return "logit"
 
     @cached_property
     def _merged(self) -> tuple[list[Pattern], Array]:
@@ -159,50 +196,57 @@ class Bivariate(FamilyModel):
     def row_counts(self) -> Array:
         return self._merged[1]
 
-    def terms(self, values: Mapping[str, Any]) -> Iterator[Any]:
+    def terms(self, values: Mapping[str, Any]) -> Iterator[Term]:
+        dist = self.joint(values)
+
+        def formula(pattern: Pattern, row: Row) -> Any:
+            return dist._log_chance(*pattern.events(*row.values()))
+
         for pattern in self._merged[0]:
-            term = _Term(self.joint(values), pattern)
-            yield term, "score", self.row_counts[pattern.rows], pattern.times, ()
+            columns = {f"time {i}": times for i, times in enumerate(pattern.times)}
+            yield Term(partial(formula, pattern), columns, pattern.rows)
 
-    def log_likelihood(self, draws: Draws) -> Array:
-        dist = self.joint({name: np.asarray(draws[name])[:, None] for name in self.variables})
-        table = np.zeros((dist.batch_shape[0], self.row_counts.size))
-        with np.errstate(all="ignore"):
-            for pattern in self._merged[0]:
-                table[:, pattern.rows] = _Term(dist, pattern).score(*pattern.times)
-        return table
+    @property
+    def _takes_a_short_rule(self) -> bool:
+        """Whether censored pairs need a quadrature, which has fewer nodes in an engine."""
+        complete = self.data.exact.all() and self.data_y.exact.all()
+        return self.family == FGMExponentialBeta.name and not complete
 
-    def build(self) -> Any:
+    @property
+    def tolerance(self) -> float:
+        return 0.02 if self._takes_a_short_rule else super().tolerance
+
+    def observe(self, values: Mapping[str, Any]) -> None:
         """``life`` has the complete pairs, and the potential ``life_censored`` the rest."""
         import pymc as pm
         import pytensor.tensor as pt
 
-        family = _FAMILIES[self.family]
-        with pm.Model(model=None) as model:
-            values = {
-                name: pt.as_tensor(prior.to_pymc(name)).astype("float64")
-                for name, prior in self.priors.items()
-            }
-            if not all(self.priors[name].is_fixed for name in self.variables):
-                for name, value in self.derived(values).items():
-                    pm.Deterministic(name, value)
-            total = pt.constant(0.0, dtype="float64")
-            for term, _, counts, times, _ in self.terms(values):
-                if term.pattern.fields != (("at",), ("at",)):
-                    total += pt.sum(counts * term.score(*times))
-                    continue
-                pm.CustomDist(
-                    "life",
-                    *values.values(),
-                    logp=partial(_pair_logp, family),
-                    random=partial(_pair_random, family),
-                    signature=f"{','.join(['()'] * len(values))}->(2)",
-                    observed=np.repeat(np.column_stack(times), counts.astype(int), axis=0),
-                )
-            pm.Potential("life_censored", total)
-        return model
+        family, total = _FAMILIES[self.family], pt.constant(0.0, dtype="float64")
+        tensors = {name: pt.as_tensor(value).astype("float64") for name, value in values.items()}
+        for pattern, term in zip(self._merged[0], self.terms(tensors), strict=True):
+            counts = self.row_counts[pattern.rows]
+            if pattern.fields != (("at",), ("at",)):
+                total += pt.sum(counts * term.values())
+                continue
+            pairs = np.repeat(np.column_stack(pattern.times), counts.astype(int), axis=0)
+            coords = {"life_failure": range(len(pairs)), "life_side": SIDES}
+            pm.modelcontext(None).add_coords(coords)
+            pm.CustomDist(
+                "life",
+                *tensors.values(),
+                logp=partial(_pair_logp, family),
+                random=partial(_pair_random, family),
+                signature=f"{','.join(['()'] * len(values))}->(2)",
+                observed=pairs,
+                dims=tuple(coords),
+            )
+        pm.Potential("life_censored", total)
 
-    def replicate(self, draws: Draws, seed: Seed = None) -> list[Pair]:  # type: ignore[override]
+    @property
+    def unchecked(self) -> str:
+        return "the dependence between the lives of a pair"
+
+    def replicate(self, draws: Draws, seed: Seed = None) -> list[Pair]:
         """For each draw, new pairs, with each life censored as it was in the data."""
         rng, dist = np.random.default_rng(seed), self.joint(draws)
         x, y = dist.sample((self.data.n_units, *dist.batch_shape), rng)
@@ -227,6 +271,34 @@ class Bivariate(FamilyModel):
             for label, (side, data) in zip(self.labels, self.samples.items(), strict=True)
         }
         return {"n_failures": self.data.n_failures + self.data_y.n_failures, "samples": samples}
+
+    def lack(self) -> str | None:
+        found = []
+        for label, data in zip(self.labels, self.samples.values(), strict=True):
+            if not data.n_failures:
+                found.append(
+                    f"No unit failed in {label}, so the data give only a lower bound on that "
+                    "life, and say little about the dependence."
+                )
+        if self.data.n_units < len(self.free):
+            found.append(
+                f"{plural(self.data.n_units, 'pair')} cannot determine {len(self.free)} parameters."
+            )
+        return " ".join(found) or None
+
+    def cautions(self, draws: Draws) -> list[str]:
+        found = doubts.ties(self.data, self.data_y) if self.same_unit else []
+        if self.family != FGMExponentialBeta.name:
+            return found + doubts.wrong_sign(self.data, self.data_y)
+        found += doubts.confounded(draws)
+        return found + (doubts.quadrature_error(self, draws) if self._takes_a_short_rule else [])
+
+    def to_record(self) -> dict[str, Any]:
+        return super().to_record() | {
+            "data_y": self.data_y,
+            "family": self.family,
+            "labels": self.labels,
+        }
 
 
 def _pair_logp(family: type[BivariateFamily], pair: Any, *values: Any) -> Any:

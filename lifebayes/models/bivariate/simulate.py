@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from lifebayes._scalars import whole
 from lifebayes._types import Array, Seed
 from lifebayes.censoring.data import LifeData
 from lifebayes.censoring.replay import replay
-from lifebayes.censoring.schemes._checks import whole
 from lifebayes.errors import LifebayesError
 from lifebayes.models.bivariate.family import BivariateFamily
 from lifebayes.models.bivariate.pairs import Pair
@@ -55,7 +55,7 @@ def simulate_bivariate(
     if dist.batch_shape:
         raise LifebayesError(f"Give each parameter of {dist!r} one value.")
     rng = np.random.default_rng(seed)
-    x, y = dist.sample(whole(n, "n"), rng)
+    x, y = dist.sample(whole("n", n), rng)
     if isinstance(censoring, Family):
         censoring = np.maximum(censoring.sample(n, rng), 0.0)
     each: Any = censoring if isinstance(censoring, tuple) else (censoring, censoring)

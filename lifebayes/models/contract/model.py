@@ -1,46 +1,78 @@
-"""What every fitted model provides, so that diagnostics, plots and saving work on all of them."""
+"""The contract: what every model answers for itself. docs/architecture.md walks through it."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
+import pandas as pd
 
-from lifebayes._types import Array, Draws, Seed
+from lifebayes._types import Array, Draws, Seed, size_of
 from lifebayes.censoring.data import LifeData
+from lifebayes.censoring.replay import replay
 from lifebayes.errors import LifebayesError
+from lifebayes.models import xp
+from lifebayes.models.contract.terms import Term, pointwise
+from lifebayes.models.contract.views import Exhibit, View
 from lifebayes.models.family import Family
-from lifebayes.models.likelihood import row_log_likelihood
+from lifebayes.models.likelihood import chunks, lack_of_information
+from lifebayes.models.names import pymc_name
 from lifebayes.models.parameter import Parameter
-from lifebayes.models.priors import Prior, resolve_priors
+from lifebayes.models.priors import Prior, default_prior, resolve_priors, typical_time
+from lifebayes.models.priors.powers import to_power
+
+# The scale on which a normal approximation is made for a figure.
+type Link = Literal["identity", "log", "logit"]
 
 # Model classes by `kind`, for opening saved fits.
 KINDS: dict[str, type[LifeModel]] = {}
 
 
+@dataclass(frozen=True)
+class Vector:
+    """A variable that has a law in the model, and no prior of its own, such as group effects.
+
+    `coords` has the labels along each of its dims. Its elements are normal about 0, with the
+    scalar variable `sd` as their spread, unless the model builds it itself. `information` is
+    roughly the precision that the data give each element; it only sets a sampler's coordinates.
+    """
+
+    coords: Mapping[str, Sequence[Any]]
+    sd: str = ""
+    information: Array | float = 0.0
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The length of each dim."""
+        return tuple(map(len, self.coords.values()))
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class LifeModel(ABC):
-    """Data, a likelihood and priors.
+    """Data, a likelihood and priors. Engines, checks, plots and saving ask nothing else.
 
-    A subclass is a frozen dataclass whose fields say everything about it, because a saved fit
-    stores the fields and nothing else. They may hold plain values, arrays, DataFrames,
-    `LifeData`, priors and family classes, or tuples and dicts of those. `priors` may be given in
-    any form a user can write; missing ones are filled in from `default_priors`.
+    A subclass is a frozen dataclass. It must give `title`, `variables`, `terms` and `distribution`,
+    and extend `to_record` with its own fields. The rest has defaults that suit one life a row.
 
-    Methods take `draws`: each variable's values, with draws on the first axis.
+    `priors` may be given in any form a user can write; missing ones come from `default_priors`.
+    Methods that take `draws` get arrays, with draws on the first axis. Those that take `values`
+    may also get PyTensor variables or traced symbols, and so are written against `xp`.
     """
 
     kind: ClassVar[str]  # its name in saved files, which must never change
-    # False where `data` and `row_distribution` do not describe all that was observed, as with
-    # two samples. Kaplan-Meier overlays and predictions for running units then do not apply.
-    one_life_per_row: ClassVar[bool] = True
-    # nutpie's adaptation when PyMC samples the model; "low_rank" learns correlations.
-    adaptation: ClassVar[str] = "diag"
+    record_version: ClassVar[int] = 1
+    # False where only `build` states the likelihood, so that PyMC alone can run the model.
+    has_terms: ClassVar[bool] = True
+    # The figures that the model exists to estimate, which plots and the report put first.
+    foremost: ClassVar[tuple[str, ...]] = ()
+
     data: LifeData
     priors: Mapping[str, Any]
+    left_out: int | None = None  # see `without`
 
     def __init_subclass__(cls) -> None:
         if "kind" in vars(cls):
@@ -50,36 +82,310 @@ class LifeModel(ABC):
         priors = resolve_priors(self.variables, self.priors, self.default_priors())
         object.__setattr__(self, "priors", priors)
 
-    @property
-    @abstractmethod
-    def title(self) -> str:
-        """A short name, such as ``'weibull'``."""
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    # Variables and priors.
 
     @property
     @abstractmethod
     def variables(self) -> Mapping[str, Parameter]:
-        """The scalar variables that take a prior."""
+        """The scalar variables, each of which takes a prior."""
 
-    @abstractmethod
-    def default_priors(self) -> Mapping[str, Prior]:
-        """A prior for each variable that does not depend on the units of the data."""
-
-    @abstractmethod
-    def build(self) -> Any:
-        """The model as a `pm.Model`, with each variable under its own name."""
-
-    @abstractmethod
-    def distribution(self, draws: Draws, /, **at: Any) -> Family:
-        """The life distribution of a new unit with the covariates `at`, batched over draws."""
+    @property
+    def vectors(self) -> Mapping[str, Vector]:
+        """The other variables."""
+        return {}
 
     @property
     def free(self) -> list[str]:
-        """The variables that are not known."""
+        """The scalar variables that are not known."""
         return [name for name, prior in self.priors.items() if not prior.is_fixed]
 
     def derived(self, draws: Draws) -> dict[str, Array]:
         """Scalar functions of the variables that are reported beside them."""
         return {}
+
+    def parameter(self, name: str) -> Parameter:
+        """The range and the time unit of a variable or a derived figure."""
+        return self.variables.get(name, Parameter(support=(-np.inf, np.inf)))
+
+    def link(self, name: str) -> Link:
+        """The scale on which a variable or a derived figure is nearest to normal."""
+        links: dict[tuple[float, float], Link] = {(0, np.inf): "log", (0, 1): "logit"}
+        return links.get(self.parameter(name).support, "identity")
+
+    @cached_property
+    def time(self) -> float:
+        """The typical time of the data."""
+        return typical_time(*self.samples.values())
+
+    def unit(self, name: str) -> float:
+        """The size of a variable that counts as 1 in a search."""
+        return self.time ** self.variables[name].time_power
+
+    def floor(self, name: str, values: Mapping[str, Any]) -> Any:
+        """The lower bound that the other variables put on one whose `Parameter` has a floor."""
+        raise NotImplementedError
+
+    @property
+    def has_joint_constraint(self) -> bool:
+        """Whether some combinations of allowed values are not valid."""
+        return any(p.floor for p in self.variables.values())
+
+    def is_valid(self, draws: Draws) -> Any:
+        """Which draws meet the joint constraints."""
+        valid = np.ones(size_of(draws), dtype=bool)
+        with np.errstate(all="ignore"):
+            for name, parameter in self.variables.items():
+                if parameter.floor:
+                    valid &= draws[name] > self.floor(name, draws)
+        return valid
+
+    def default_priors(self) -> Mapping[str, Prior]:
+        """A prior for each variable that does not depend on the units of the data."""
+        return {name: default_prior(p, self.time) for name, p in self.variables.items()}
+
+    def with_priors(self, priors: Mapping[str, Any]) -> Self:
+        """The same model with some priors replaced."""
+        return replace(self, priors={**self.priors, **priors})
+
+    def with_power(self, power: float) -> Self:
+        """The same model with `power` times the weight on every prior."""
+        return self.with_priors({name: to_power(self.priors[name], power) for name in self.free})
+
+    def without_priors(self) -> Self:
+        """The model with only its known values kept, so that no prior's bounds limit a search."""
+        if all(prior.is_default or prior.is_fixed for prior in self.priors.values()):
+            return self
+        defaults = self.default_priors()
+        kept = {k: prior if prior.is_fixed else defaults[k] for k, prior in self.priors.items()}
+        return replace(self, priors=kept)
+
+    def log_prior(self, draws: Draws) -> dict[str, Array]:
+        """The log density of each prior that `with_power` changes."""
+        return {name: self.priors[name].logpdf(draws[name]) for name in self.free}
+
+    def sample_prior(self, size: int, seed: Seed = None) -> dict[str, Array]:
+        """Valid draws of every variable from the prior."""
+        rng = np.random.default_rng(seed)
+        draws = {name: prior.sample(size, rng) for name, prior in self.priors.items()}
+        for _ in range(1000):
+            if not (invalid := ~self.is_valid(draws)).any():
+                break
+            for name, prior in self.priors.items():
+                draws[name][invalid] = prior.sample(int(invalid.sum()), rng)
+        else:
+            raise LifebayesError(
+                f"The priors put almost no weight on valid {self.title} parameters."
+            )
+        for name, vector in self.vectors.items():
+            draws[name] = (draws[vector.sd] * rng.standard_normal((size, *vector.shape)).T).T
+        return draws
+
+    # The likelihood, by independent observation.
+
+    @abstractmethod
+    def terms(self, values: Mapping[str, Any]) -> Iterator[Term]:
+        """The log-likelihood at `values`."""
+
+    @property
+    def rows(self) -> LifeData:
+        """The rows that `row_distribution` runs over."""
+        return self.data
+
+    @property
+    def one_life_per_row(self) -> bool:
+        """False where `rows` and `row_distribution` are not all that was observed.
+
+        Residuals and predictions for running units then do not apply.
+        """
+        return True
+
+    @property
+    def row_counts(self) -> Array:
+        """How many times each distinct observation was made."""
+        return self.rows.count.astype(float)
+
+    @property
+    def weights(self) -> Array:
+        """`row_counts`, less the observation that is left out."""
+        counts = self.row_counts
+        return (
+            counts if self.left_out is None else counts - (np.arange(counts.size) == self.left_out)
+        )
+
+    def without(self, row: int) -> Self:
+        """The model less one observation. Its priors, and what its variables mean, are kept."""
+        return replace(self, left_out=int(row))
+
+    def as_table(self, draws: Draws) -> dict[str, Array]:
+        """The variables with an axis added to each scalar, so that they broadcast against rows."""
+        table = {name: np.asarray(draws[name])[:, None] for name in self.variables}
+        return table | {name: draws[name] for name in self.vectors if name in draws}
+
+    def log_likelihood(self, draws: Draws) -> Array:
+        """The log-likelihood of each distinct observation, of shape (draws, observations)."""
+        return pointwise(self.terms(self.as_table(draws)), (size_of(draws), self.row_counts.size))
+
+    def total_log_likelihood(self, draws: Draws) -> Array:
+        """The log-likelihood of all that counts, for each draw, worked out in chunks."""
+        weights = self.weights
+        counted = slice(None) if weights.all() else weights > 0
+        parts = chunks(size_of(draws), weights.size)
+        tables = (self.log_likelihood({k: v[part] for k, v in draws.items()}) for part in parts)
+        return np.concatenate([table[:, counted] @ weights[counted] for table in tables])
+
+    @property
+    def tolerance(self) -> float:
+        """The relative error allowed to an engine's likelihood; more where it takes a shortcut."""
+        return 1e-6
+
+    @property
+    def is_discrete(self) -> bool:
+        """Whether the likelihood is a probability, and not a density."""
+        return False
+
+    @property
+    def also_explains(self) -> dict[str, Any]:
+        """What the likelihood scores besides the lives. Compared fits must agree in it."""
+        return {}
+
+    # The PyMC model.
+
+    def build(self) -> Any:
+        """A new `pm.Model`, with each variable under its own name."""
+        import pymc as pm
+
+        from lifebayes.models.pymc.variables import add_normal_effects, add_variable
+
+        with pm.Model(model=None) as model:
+            values = {k: add_variable(k, p, self.pymc_unit(k)) for k, p in self.priors.items()}
+            for name, vector in self.vectors.items():
+                sd, coords = values[vector.sd], vector.coords
+                values[name] = add_normal_effects(name, sd, coords, vector.information)
+            for name, value in self.derived(values).items():
+                if xp.is_tensor(value):
+                    pm.Deterministic(pymc_name(name), value)
+            if self.left_out is None:
+                self.observe(values)
+            else:
+                LifeModel.observe(self, values)
+        return model
+
+    def pymc_unit(self, name: str) -> float:
+        """The size in which PyMC samples an unbounded variable."""
+        return self.unit(name)
+
+    def observe(self, values: Mapping[str, Any]) -> None:
+        """Add the likelihood to the open model: by default `terms`, as the potential ``life``."""
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        tensors = {name: pt.as_tensor(value).astype("float64") for name, value in values.items()}
+        total = pt.constant(0.0, dtype="float64")
+        for term, weights in (term.weighted(self.weights) for term in self.terms(tensors)):
+            if weights.size:
+                total += pt.sum(weights * term.values())
+        pm.Potential("life", pt.where(total < np.inf, total, -np.inf))
+
+    # What helps a method.
+
+    @property
+    def methods(self) -> tuple[str, ...] | None:
+        """The methods that apply; None for all of them."""
+        return ("nuts", "metropolis", "smc", *(["mle"] if self.is_searchable else []))
+
+    @property
+    def is_searchable(self) -> bool:
+        """Whether the posterior is over a few scalars, so that its modes can be sought."""
+        return self.has_terms and not self.vectors
+
+    @property
+    def has_one_mode(self) -> bool:
+        """True where one search is enough although there are over two variables."""
+        return False
+
+    @property
+    def has_spikes(self) -> bool:
+        """True where the likelihood can grow without bound on a single failure."""
+        return False
+
+    # Replicates.
+
+    @property
+    def samples(self) -> dict[str, LifeData]:
+        """The observed lives, split as checks should split them."""
+        return {"life": self.data}
+
+    def replicate(self, draws: Draws, seed: Seed = None) -> list[Any]:
+        """For each draw, the outcome of a test run as the real one was."""
+        dist = self.row_distribution(draws)
+        return replay(self.data, dist, seed=seed, replicates=size_of(draws))
+
+    def split(self, test: Any) -> Sequence[LifeData]:
+        """One outcome of `replicate` as lives, in the order of `samples`."""
+        return test if isinstance(test, tuple) else [test]
+
+    def with_data(self, test: Any) -> Self:
+        """The same model and priors for one outcome of `replicate`."""
+        return replace(self, data=test)
+
+    @property
+    def unreplicated(self) -> str:
+        """What was observed that `replicate` leaves out, such as ``'readings'``."""
+        return ""
+
+    @property
+    def unchecked(self) -> str:
+        """What `split` loses, so that a predictive check says nothing about it."""
+        return self.unreplicated
+
+    # Life distributions, and the views worth showing.
+
+    @abstractmethod
+    def distribution(self, draws: Draws, /, **at: Any) -> Family:
+        """The life distribution of a new unit with the covariates `at`, batched over draws."""
+
+    def row_distribution(self, draws: Draws) -> Family:
+        """The life distribution of each row, with parameters of shape (draws, rows or 1)."""
+        return self.distribution(draws)._map(lambda value: np.asarray(value)[..., None])
+
+    def running_distribution(self, draws: Draws) -> Family:
+        """The same, given what else is known of a running unit, such as its mode."""
+        return self.row_distribution(draws)
+
+    def conditions(self) -> list[dict[str, Any]]:
+        """The arguments of `Fit.at` for each life worth showing; none if the model has no life."""
+        return [{}]
+
+    def view(self, at: Mapping[str, Any]) -> View:
+        """How to show the life at `at`."""
+        data = self.data if self.one_life_per_row else None
+        return View(label=self.title, data=data, unit=self.data.unit)
+
+    def exhibits(self, draws: Draws, at: Mapping[str, Any], seed: Seed = None) -> list[Exhibit]:
+        """Pictures of what the model observes besides single lives."""
+        return []
+
+    def listings(self) -> dict[str, LifeData | pd.DataFrame]:
+        """The data as the report lists them, by caption."""
+        return {"": self.data}
+
+    def caption(self, name: str, at: Mapping[str, Any]) -> tuple[str, str | None]:
+        """What to call a figure on an axis, and the time unit that it is in, if it has one."""
+        return name, self.data.unit
+
+    def _no_covariates(self, at: Mapping[str, Any]) -> None:
+        if at:
+            raise LifebayesError(f"The {self.title} model has no covariate {next(iter(at))!r}.")
+
+    # Words.
+
+    @property
+    @abstractmethod
+    def title(self) -> str:
+        """A short name, such as ``'weibull'``."""
 
     def describe(self) -> list[str]:
         """Lines that say what was read, printed with every result."""
@@ -91,44 +397,30 @@ class LifeModel(ABC):
         """Plain values that are added to, or replace, those of a fit's `to_dict`."""
         return {}
 
-    def with_priors(self, priors: Mapping[str, Any]) -> Self:
-        """The same model with some priors replaced."""
-        return replace(self, priors={**self.priors, **priors})
+    def lack(self) -> str | None:
+        """What the data cannot tell at all: the reason that a result rests on the prior."""
+        return lack_of_information(self.data, len(self.free))
 
-    def log_prior(self, draws: Draws) -> dict[str, Array]:
-        """The log prior density of each free variable."""
-        return {name: self.priors[name].logpdf(draws[name]) for name in self.free}
-
-    def sample_prior(self, size: int, seed: Seed = None) -> dict[str, Array]:
-        """Draws from the prior, with any latent variables."""
-        rng = np.random.default_rng(seed)
-        return {name: prior.sample(size, rng) for name, prior in self.priors.items()}
+    def cautions(self, draws: Draws) -> list[str]:
+        """Sentences for every fit and refit. `draws` are made only if they are looked at."""
+        return []
 
     @property
-    def rows(self) -> LifeData:
-        """The rows that `row_distribution` and `log_likelihood` run over."""
-        return self.data
+    def may_lack_mean(self) -> list[str]:
+        """The derived figures whose posterior mean has to be checked."""
+        return []
 
-    @property
-    def row_counts(self) -> Array:
-        """How many units each column of `log_likelihood` stands for."""
-        return self.rows.count.astype(float)
+    # Saving.
 
-    def row_distribution(self, draws: Draws) -> Family:
-        """The life distribution of each row, with parameters of shape (draws, rows or 1)."""
-        return self.distribution(draws)._map(lambda value: np.asarray(value)[..., None])
+    def to_record(self) -> dict[str, Any]:
+        """What a saved file holds, under names that stay as they are when fields change.
 
-    def log_likelihood(self, draws: Draws) -> Array:
-        """The log-likelihood of one unit of each row, of shape (draws, rows)."""
-        return row_log_likelihood(self.row_distribution(draws), self.rows)
+        Values may be plain, or arrays, DataFrames, `LifeData`, schemes, priors and family classes.
+        A change to a record raises `record_version`, and `from_record` reads every earlier one.
+        """
+        return {"data": self.data, "priors": dict(self.priors)}
 
-    def replicate(self, draws: Draws, seed: Seed = None) -> list[LifeData]:
-        """For each draw, new data from a test run as the real one was."""
-        from lifebayes.censoring.replay import replay
-
-        dist = self.distribution(draws)
-        return replay(self.data, dist, seed=seed, replicates=dist.batch_shape[0])
-
-    def _no_covariates(self, at: Mapping[str, Any]) -> None:
-        if at:
-            raise LifebayesError(f"The {self.title} model has no covariate {next(iter(at))!r}.")
+    @classmethod
+    def from_record(cls, record: dict[str, Any], version: int) -> Self:
+        """The inverse of `to_record`, from any `version` up to `record_version`."""
+        return cls(**record)

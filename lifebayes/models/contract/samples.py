@@ -1,135 +1,94 @@
-"""Models in which each sample follows one member of a family. They get the compiled path."""
+"""Models in which each sample follows one member of a family. Every method applies to them."""
 
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, Literal
+from typing import Any
 
 import numpy as np
 
-from lifebayes._types import Array, Draws, Seed
+from lifebayes._types import Array, Draws, Seed, size_of
 from lifebayes.censoring.data import LifeData
-from lifebayes.errors import LifebayesError
-from lifebayes.models import xp
+from lifebayes.censoring.replay import replay
 from lifebayes.models.contract.model import LifeModel
+from lifebayes.models.contract.terms import Positions, Row, Term, block_term
 from lifebayes.models.family import Family
-from lifebayes.models.likelihood import blocks, row_log_likelihood
-from lifebayes.models.priors import Prior, default_prior, typical_time
-
-type LikelihoodTerm = tuple[Family, str, Array, tuple[Array, ...], tuple[Array, ...]]
+from lifebayes.models.likelihood import Block, blocks
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class FamilyModel(LifeModel):
     """Independent samples whose distributions are functions of a few scalar variables."""
 
-    # False where lives can be estimated although no unit has failed, as from degradation.
-    needs_failures: ClassVar[bool] = True
-
-    @property
-    @abstractmethod
-    def samples(self) -> dict[str, LifeData]:
-        """The samples, by the name of their variable in the PyMC model."""
-
     @abstractmethod
     def members(self, values: Mapping[str, Any]) -> list[Family]:
-        """Each sample's distribution. Written against `xp`, since `values` may be symbolic."""
-
-    @cached_property
-    def time(self) -> float:
-        """The typical time of the data."""
-        return typical_time(*self.samples.values())
-
-    def default_priors(self) -> Mapping[str, Prior]:
-        return {name: default_prior(p, self.time) for name, p in self.variables.items()}
-
-    def terms(self, values: Mapping[str, Any]) -> Iterator[LikelihoodTerm]:
-        """The likelihood as (distribution, hook, weights, times, covariates), for compiling.
-
-        The distribution may hold the symbols of covariate columns, which are numbered after the
-        times: with one time ``t0`` they are ``t1``, ``t2`` ...
-        """
-        for member, data in zip(self.members(values), self.samples.values(), strict=True):
-            rows = data.merged()
-            for block in blocks(type(member), rows):
-                yield member, block.hook, block.sign * rows.count[block.rows], block.times, ()
-
-    def unit(self, name: str) -> float:
-        """The size of a variable that counts as 1 in a search."""
-        return self.time ** self.variables[name].time_power
+        """The distribution of each of `samples`."""
 
     @property
-    def has_one_mode(self) -> bool:
-        """True where one search is enough although there are over two variables."""
-        return False
-
-    @property
-    def has_spikes(self) -> bool:
-        """True where the likelihood can grow without bound on a single failure."""
-        return False
-
-    @property
-    def methods(self) -> tuple[str, ...] | None:
-        """The methods that apply, if `members` and `samples` are not the whole likelihood."""
+    def methods(self) -> None:
         return None
 
-    def floor(self, name: str, values: Mapping[str, Any]) -> Any:
-        """The lower bound that the other variables put on one whose `Parameter` has a floor."""
-        raise NotImplementedError
+    @cached_property
+    def _families(self) -> list[type[Family]]:
+        return list(map(type, self.members(dict.fromkeys(self.variables, np.float64(0.5)))))
 
-    def derived_link(self, name: str) -> Literal["identity", "log", "logit"]:
-        """The scale on which the MLE of a derived figure gets its Wald interval."""
-        return "identity"
+    @property
+    def is_discrete(self) -> bool:
+        return any(family.discrete for family in self._families)
 
     @property
     def has_joint_constraint(self) -> bool:
-        """Whether some combinations of allowed values are not valid distributions."""
-        members = self.members(dict.fromkeys(self.variables, np.float64(0.5)))
-        return any(p.floor for member in members for p in member.parameters.values())
+        return any(p.floor for family in self._families for p in family.parameters.values())
 
     def is_valid(self, draws: Draws) -> Any:
-        """Which draws meet the families' joint constraints."""
-        valid = np.ones(len(next(iter(draws.values()))), dtype=bool)
+        valid = np.ones(size_of(draws), dtype=bool)
         with np.errstate(all="ignore"):
             for member in self.members(draws):
                 valid &= member._above_floors()
         return valid
 
-    def sample_prior(self, size: int, seed: Seed = None) -> dict[str, Array]:
-        rng = np.random.default_rng(seed)
-        draws = super().sample_prior(size, rng)
-        for _ in range(1000):
-            invalid = ~self.is_valid(draws)
-            if not invalid.any():
-                return draws
-            for name, values in super().sample_prior(int(invalid.sum()), rng).items():
-                draws[name][invalid] = values
-        raise LifebayesError(f"The priors put almost no weight on valid {self.title} parameters.")
-
-    def build(self) -> Any:
-        import pymc as pm
-
-        from lifebayes.models.pymc.observe import observe
-
-        with pm.Model(model=None) as model:
-            values = {name: prior.to_pymc(name) for name, prior in self.priors.items()}
-            for name, value in self.derived(values).items():
-                if xp.is_tensor(value):
-                    pm.Deterministic(name, value)
-            for (name, data), member in zip(
-                self.samples.items(), self.members(values), strict=True
-            ):
-                observe(name, member, data)
-        return model
-
     @property
     def row_counts(self) -> Array:
         return np.concatenate([data.merged().count for data in self.samples.values()]).astype(float)
 
-    def log_likelihood(self, draws: Draws) -> Array:
-        members = self.members({name: draws[name][:, None] for name in self.variables})
-        pairs = zip(members, self.samples.values(), strict=True)
-        return np.hstack([row_log_likelihood(member, data.merged()) for member, data in pairs])
+    def _placed(self) -> Iterator[tuple[LifeData, Positions]]:
+        """The rows of each sample, and their places among the observations."""
+        start = 0
+        for data in (sample.merged() for sample in self.samples.values()):
+            yield data, start + np.arange(data.n_rows)
+            start += data.n_rows
+
+    @cached_property
+    def _blocks(self) -> list[list[Block]]:
+        return [
+            [replace(block, rows=places[block.rows]) for block in blocks(family, data)]
+            for family, (data, places) in zip(self._families, self._placed(), strict=True)
+        ]
+
+    def terms(self, values: Mapping[str, Any]) -> Iterator[Term]:
+        for member, own in zip(self.members(values), self._blocks, strict=True):
+            yield from (block_term(_always(member), block) for block in own)
+
+    def pymc_unit(self, name: str) -> float:
+        """A family's own parameters keep the plain names of their values in the PyMC model."""
+        return 1.0
+
+    def observe(self, values: Mapping[str, Any]) -> None:
+        from lifebayes.models.pymc.observe import observe
+
+        for (name, data), member in zip(self.samples.items(), self.members(values), strict=True):
+            observe(name, member, data)
+
+    def replicate(self, draws: Draws, seed: Seed = None) -> list[Any]:
+        """With several samples, each outcome is a tuple of them."""
+        rng, size = np.random.default_rng(seed), size_of(draws)
+        pairs = zip(self.samples.values(), self.members(draws), strict=True)
+        tests = [replay(data, dist, seed=rng, replicates=size) for data, dist in pairs]
+        return tests[0] if len(tests) == 1 else list(zip(*tests, strict=True))
+
+
+def _always(dist: Family) -> Callable[[Row], Family]:
+    return lambda row: dist

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 from lifebayes._cache import cache
 from lifebayes.errors import LifebayesError, unknown
 from lifebayes.models import xp
-from lifebayes.models.family import Family
+from lifebayes.models.family import Family, derive
 from lifebayes.models.parameter import Parameter
 
 FORMS = {"aft": "accelerated failure time", "ph": "proportional hazards"}
@@ -26,7 +26,7 @@ def check_form(form: str, family: type[Family] | None = None) -> None:
     if family is None:
         return
     check_continuous(family)
-    if form == "aft" and not any(p.follows_time_unit for p in family.parameters.values()):
+    if form == "aft" and not family._has_time_scale():
         raise LifebayesError(
             f"{family._label()} has no time scale to accelerate. Use form='ph' in a regression, "
             "or another family."
@@ -42,20 +42,11 @@ def check_continuous(family: type[Family]) -> None:
         )
 
 
-def only_scale(family: type[Family]) -> str | None:
-    """The parameter that sets the time scale, if just one does."""
-    scales = [name for name, p in family.parameters.items() if p.follows_time_unit]
-    return scales[0] if len(scales) == 1 else None
-
-
 class ProportionalHazards(Family):
     """S(t) = S_base(t)**exp(log_hazard_ratio)."""
 
     base: ClassVar[type[Family]]
     log_hazard_ratio: Any
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return with_effect, (self._baseline, self.log_hazard_ratio, "ph")
 
     @property
     def _baseline(self) -> Family:
@@ -102,4 +93,5 @@ def _proportional(family: type[Family]) -> type[Family]:
         "support": family.support,
         "__doc__": f"`{family.__name__}` with its hazard multiplied by exp(log_hazard_ratio).",
     }
-    return type(f"ProportionalHazards{family.__name__}", (ProportionalHazards,), members)
+    name = f"ProportionalHazards{family.__name__}"
+    return derive(ProportionalHazards, name, members, (_proportional, family))

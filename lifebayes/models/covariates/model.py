@@ -3,34 +3,46 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
-from lifebayes._types import Array, Draws, Seed
+from lifebayes._types import Array, Draws
 from lifebayes.censoring.data import LifeData
-from lifebayes.models import xp
 from lifebayes.models.contract.model import LifeModel
-from lifebayes.models.contract.samples import FamilyModel
+from lifebayes.models.contract.terms import Positions, Predictor, Row, Term, block_term
+from lifebayes.models.contract.views import View, in_words
 from lifebayes.models.covariates.design import Design
 from lifebayes.models.covariates.effects import FORMS, check_form
 from lifebayes.models.family import Family
 from lifebayes.models.likelihood import Block, blocks
 from lifebayes.models.parameter import Parameter, b_life_probability
-from lifebayes.models.priors import Prior, default_prior, typical_time
-from lifebayes.models.symbolic import symbol
+from lifebayes.models.priors import Prior, default_prior
 
 COEFFICIENT = Parameter(support=(-np.inf, np.inf), typical=0.0)
 # The default prior's sd for the effect of one standard deviation of a column. A hazard changes
 # by a power of the change in life, so its effects are larger.
 _SPREAD = {"aft": 3.0, "ph": 5.0}
+# A coefficient may not take these names: those of the model's own parts, and of the methods that a
+# function given to `fit.derive` can call. Saved fits rest on the lists, so they must never change.
 _RESERVED = {
     "chain", "draw", "dist", "intercept", "life", "life_censored", "life_modes", "life_unit",
     "mean_life", "order", "group_effect", "new_group_effect",
 }  # fmt: skip
+_METHODS = {
+    "batch_shape", "cdf", "discrete", "hazard", "inverse_logsf", "logcdf", "logpdf", "logsf",
+    "mean", "mean_residual_life", "moment", "mro", "name", "order_statistic", "parameters", "pdf",
+    "quantile", "rescaled", "reversed_hazard", "sample", "support", "survival", "survival_power",
+    "values", "variance",
+}  # fmt: skip
+# Plots have a curve for each setting of the covariates if there are no more than this.
+_MOST_SETTINGS = 6
+EFFECT = "effect"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -54,8 +66,54 @@ class CovariateModel(LifeModel):
         """The variables that are not coefficients."""
 
     @abstractmethod
-    def life(self, values: Mapping[str, Any], x: Sequence[Any]) -> Family:
-        """The life distribution at the centred columns `x`, on any backend."""
+    def life_given(self, values: Mapping[str, Any], effects: Row) -> Family:
+        """The life distribution, given the value of x′β for each of `equations`."""
+
+    @property
+    def equations(self) -> dict[str, list[str]]:
+        """The coefficients of each linear predictor."""
+        return {EFFECT: self.column_names}
+
+    def life(self, values: Mapping[str, Any], x: Sequence[Any], offset: Any = 0.0) -> Family:
+        """The life distribution at the centred columns `x`, with `offset` added to x′β."""
+        effects = {k: self.effect(values, names, x) + offset for k, names in self.equations.items()}
+        return self.life_given(values, effects)
+
+    def row_effects(self, values: Mapping[str, Any]) -> list[tuple[Any, Positions]]:
+        """The vector variables that add to x′β, each with the element that a row takes."""
+        return []
+
+    def predictors(self, values: Mapping[str, Any]) -> dict[str, Predictor]:
+        """Each of `equations` at the rows of the data."""
+        return {
+            key: Predictor(
+                self.design.centred, [values[k] for k in names], self.row_effects(values)
+            )
+            for key, names in self.equations.items()
+        }
+
+    def row_life(self, values: Mapping[str, Any]) -> Family:
+        """The life distribution of every row, on arrays or in PyMC."""
+        return self.life_given(values, {k: p.values() for k, p in self.predictors(values).items()})
+
+    @cached_property
+    def _family(self) -> type[Family]:
+        halves = dict.fromkeys(self.variables, np.float64(0.5))
+        return type(self.life(halves, [0.0] * len(self.design.names)))
+
+    @cached_property
+    def _blocks(self) -> list[tuple[Block, Callable[[Any], Family]]]:
+        """Each block of the likelihood, and how to get the law that scores it from the life."""
+        return [(block, lambda life: life) for block in blocks(self._family, self.data)]
+
+    def terms(self, values: Mapping[str, Any]) -> Iterator[Term]:
+        def law(pick: Callable[[Any], Family], row: Row) -> Family:
+            return pick(self.life_given(values, row))
+
+        predictors = self.predictors(values)
+        for block, pick in self._blocks:
+            own = {key: predictor.select(block.rows) for key, predictor in predictors.items()}
+            yield block_term(partial(law, pick), block, **own)
 
     @cached_property
     def design(self) -> Design:
@@ -64,21 +122,16 @@ class CovariateModel(LifeModel):
         return Design(self.formula, data.covariates, data.count, for_hazard=self.form == "ph")
 
     @cached_property
-    def time(self) -> float:
-        """The typical time of the data."""
-        return typical_time(self.data)
-
-    @cached_property
     def column_names(self) -> list[str]:
         """The design's names, with ``coef[...]`` round any that already means something."""
-        taken = {*_RESERVED, *(name.partition("[")[0] for name in self._other_names())}
+        return [f"coef[{name}]" if self.is_taken(name) else name for name in self.design.names]
 
-        def clashes(name: str) -> bool:
-            special = name.endswith(("__", ":")) or name.startswith((":", "_"))
-            known = name.partition("[")[0] in taken or hasattr(Family, name)
-            return special or known or bool(b_life_probability(name))
-
-        return [f"coef[{name}]" if clashes(name) else name for name in self.design.names]
+    def is_taken(self, name: str) -> bool:
+        """Whether a name from the data would clash with one of the model's."""
+        taken = {*_RESERVED, *(other.partition("[")[0] for other in self._other_names())}
+        special = name.endswith(("__", ":")) or name.startswith((":", "_"))
+        known = name.partition("[")[0] in taken or name in _METHODS
+        return special or known or bool(b_life_probability(name))
 
     def _other_names(self) -> list[str]:
         return list(self.own_variables)
@@ -93,10 +146,9 @@ class CovariateModel(LifeModel):
         return {**self.own_variables, **dict.fromkeys(self.coefficients, COEFFICIENT)}
 
     def unit(self, name: str) -> float:
-        """The size of a variable that counts as 1 in a search."""
         if name in self.coefficients:
             return float(1 / self.design.own_spread[self.coefficients[name]])
-        return self.time ** self.variables[name].time_power
+        return super().unit(name)
 
     def default_priors(self) -> Mapping[str, Prior]:
         priors = {name: default_prior(p, self.time) for name, p in self.own_variables.items()}
@@ -119,21 +171,37 @@ class CovariateModel(LifeModel):
         """The centred columns of one new unit."""
         return list(self.design.at(at))
 
-    def as_table(self, draws: Draws) -> dict[str, Array]:
-        """The variables as columns, which broadcast against rows."""
-        return {name: np.asarray(draws[name])[:, None] for name in self.variables}
-
     def distribution(self, draws: Draws, /, **at: Any) -> Family:
         return self.life(draws, self.columns_at(at))
 
     def row_distribution(self, draws: Draws) -> Family:
-        return self.life(self.as_table(draws), self.columns)
+        return self.row_life(self.as_table(draws))
 
-    def replicate(self, draws: Draws, seed: Seed = None) -> list[LifeData]:
-        from lifebayes.censoring.replay import replay
+    def conditions(self) -> list[dict[str, Any]]:
+        if columns := list(self.design.covariates):
+            settings = pd.DataFrame(self.data.covariates)[columns].drop_duplicates()
+            if len(settings) <= _MOST_SETTINGS:
+                return settings.sort_values(columns).to_dict("records")
+        return [{}]
 
-        dist = self.row_distribution(draws)
-        return replay(self.data, dist, seed=seed, replicates=dist.batch_shape[0])
+    def view(self, at: Mapping[str, Any]) -> View:
+        data, rows = self._tested_at(at)
+        label = in_words(at) or ("reference unit" if self.design.names else self._whole)
+        tested = data if rows.all() else data.select(rows) if rows.any() else None
+        return View(label=label, data=tested, unit=data.unit, extrapolates=tested is None)
+
+    @property
+    @abstractmethod
+    def _whole(self) -> str:
+        """What the life is called where there are no covariates."""
+
+    def _tested_at(self, at: Mapping[str, Any]) -> tuple[LifeData, NDArray[np.bool_]]:
+        """Lives, and a mask of those that were tested at the covariates `at`."""
+        design = self.design
+        if not (covariates := {name: at[name] for name in design.covariates if name in at}):
+            return self.data, np.full(self.data.n_rows, not design.names)
+        gaps = np.abs(design.centred - design.at(covariates))
+        return self.data, np.all(gaps <= 1e-9 * np.ptp(design.centred, axis=0), axis=1)
 
     def describe(self) -> list[str]:
         if not self.design.names:
@@ -149,12 +217,10 @@ class CovariateModel(LifeModel):
         ]
 
     def details(self) -> dict[str, Any]:
-        """Further keys of `Fit.to_dict`."""
         reference = dict(zip(self.design.names, self.design.centre.tolist(), strict=True))
         return {"formula": self.formula, "form": self.form, "reference": reference}
 
     def cautions(self, draws: Draws) -> list[str]:
-        """Sentences about what these data cannot determine."""
         names = self._undetermined() if self.design.names else []
         if not names:
             return []
@@ -167,64 +233,10 @@ class CovariateModel(LifeModel):
     def _undetermined(self) -> list[str]:
         return self.design.undetermined_by(~self.data.right_censored)
 
-    def build(self) -> Any:
-        import pymc as pm
-
-        from lifebayes.models.pymc.variables import add_variable, pymc_name
-
-        with pm.Model(model=None) as model:
-            values = {k: add_variable(k, prior, self.unit(k)) for k, prior in self.priors.items()}
-            for name, value in self.derived(values).items():
-                if xp.is_tensor(value):
-                    pm.Deterministic(pymc_name(name), value)
-            self.observe(values)
-        return model
-
     def observe(self, values: Mapping[str, Any]) -> None:
-        """Add the likelihood to the open PyMC model."""
         from lifebayes.models.pymc.observe import observe
 
-        observe("life", self.life(values, self.columns), self.data)
+        observe("life", self.row_life(values), self.data)
 
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class CompiledRows(CovariateModel, FamilyModel):
-    """A `CovariateModel` with no latent variables, which can take the compiled path.
-
-    `members` is the reference unit alone; `terms` has the whole likelihood.
-    """
-
-    @property
-    def methods(self) -> tuple[str, ...] | None:
-        return ("nuts", "metropolis", "mle")
-
-    @property
-    def samples(self) -> dict[str, LifeData]:
-        return {"life": self.data}
-
-    @property
-    def row_counts(self) -> Array:
-        return self.data.count.astype(float)
-
-    def members(self, values: Mapping[str, Any]) -> list[Family]:
-        return [self.life(values, [0.0] * len(self.design.names))]
-
-    def pieces(self, dist: Family) -> Iterator[tuple[Family, Block]]:
-        """The blocks of the likelihood under `dist`, each with the distribution that scores it."""
-        return ((dist, block) for block in blocks(type(dist), self.data))
-
-    def log_likelihood(self, draws: Draws) -> Array:
-        return LifeModel.log_likelihood(self, draws)
-
-    def terms(
-        self, values: Mapping[str, Any]
-    ) -> Iterator[tuple[Family, str, Array, tuple[Array, ...], tuple[Array, ...]]]:
-        for n_times in (1, 2):
-            x = [symbol(f"t{n_times + i}") for i in range(len(self.design.names))]
-            for member, block in self.pieces(self.life(values, x)):
-                if len(block.times) == n_times:
-                    table = np.column_stack([*block.times, self.design.centred[block.rows]])
-                    table, kind = np.unique(table, axis=0, return_inverse=True)
-                    weights = np.bincount(kind.ravel(), block.sign * self.data.count[block.rows])
-                    times, columns = tuple(table.T[:n_times]), tuple(table.T[n_times:])
-                    yield member, block.hook, weights, times, columns
+    def to_record(self) -> dict[str, Any]:
+        return super().to_record() | {"formula": self.formula, "form": self.form}

@@ -1,13 +1,14 @@
 """What the simulators share: units, their covariates' effects, and censoring."""
 
 from collections.abc import Mapping
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from lifebayes._scalars import finite
 from lifebayes._types import Array
 from lifebayes.censoring import _validation
 from lifebayes.censoring.data import LifeData
@@ -39,17 +40,6 @@ def censor(
     if np.isinf(np.minimum(times, stop)).any():
         raise LifebayesError("Some units never fail, so give a time to stop at as censoring=.")
     return LifeData.from_events(np.minimum(times, stop), times <= stop, covariates=frame)
-
-
-def checked_number(name: str, value: Any, least: float, most: float) -> float:
-    if not (
-        isinstance(value, Real) and np.isfinite(float(value)) and least <= float(value) <= most
-    ):
-        ends = "positive" if most > 1 and least >= 0 else "finite"
-        raise LifebayesError(
-            f"{name} must be a number, {'from 0 to 1' if most == 1 else ends}, not {value!r}."
-        )
-    return float(value)
 
 
 def unit_table(covariates: Any, n: Any) -> pd.DataFrame:
@@ -85,7 +75,7 @@ def unit_effects(
             raise unknown("coefficient", name, used or ["(the formula has none)"])
     if missing := [name for name in used if name not in given]:
         raise LifebayesError(f"Give a coefficient for {', '.join(missing)}.")
-    values = {name: checked_number(name, given[name], -np.inf, np.inf) for name in used}
+    values = {name: finite(name, given[name]) for name in used}
     return [design.centred @ np.array([values[name] for name in own]) for own in names]
 
 

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 
 from lifebayes._types import Array, Draws, Seed
 from lifebayes.censoring.data import LifeData
 from lifebayes.errors import LifebayesError, plural
 from lifebayes.models import xp
-from lifebayes.models.contract.samples import LikelihoodTerm
+from lifebayes.models.contract.terms import Row, Term
+from lifebayes.models.contract.views import Exhibit, NewPath, View
 from lifebayes.models.covariates.model import COEFFICIENT
 from lifebayes.models.degradation.paths import Lines, Path, crossings_seen
 from lifebayes.models.likelihood import chunks
@@ -27,9 +27,14 @@ from lifebayes.models.readings.model import (
     ReadingModel,
     check_family,
     location_unit,
-    traced_term,
 )
-from lifebayes.models.readings.table import Readings, chosen_columns, formula_columns
+from lifebayes.models.readings.table import (
+    Readings,
+    Source,
+    as_frame,
+    chosen_columns,
+    formula_columns,
+)
 
 # The log survival at one standard deviation either side of a normal median.
 _EARLY, _LATE = -0.1727537790, -1.8410216450
@@ -64,17 +69,14 @@ class Degradation(ReadingModel):
     """
 
     kind = "degradation"
-    needs_failures = False
     path: str
     threshold: float
 
     @classmethod
-    def of(
-        cls, table: pd.DataFrame, roles: dict[str, str], unit: str | None, **fields: Any
-    ) -> Self:
+    def of(cls, source: Source, roles: dict[str, str], unit: str | None, **fields: Any) -> Self:
         """The model of a user's table, whose columns id, time and value are named in `roles`."""
         names = formula_columns(fields["formula"])
-        readings = Readings(chosen_columns(table, roles, names), *roles.values())
+        readings = Readings(chosen_columns(as_frame(source), roles, names), *roles.values())
         lines = Lines(readings, Path(fields["path"], fields["threshold"]))
         covariates = readings.by_unit([roles["id"], *names])
         seen = crossings_seen(readings, lines.past)
@@ -242,8 +244,11 @@ class Degradation(ReadingModel):
     def unit_log_likelihood(self, values: Mapping[str, Any], fineness: int = 1) -> Any:
         return log_integral(*self._integrand(values, self._columns), fineness)
 
-    def terms(self, values: Mapping[str, Any]) -> Iterator[LikelihoodTerm]:
-        yield traced_term(lambda unit: log_integral(*self._integrand(values, unit)), self._columns)
+    def terms(self, values: Mapping[str, Any]) -> Iterator[Term]:
+        def formula(unit: Row) -> Any:
+            return log_integral(*self._integrand(values, unit))
+
+        yield Term(formula, self._columns, np.arange(self.data.n_rows))
 
     def unit_lives(self, draws: Draws, rng: np.random.Generator) -> Array:
         """One draw of each unit's own life, given its readings, for each of `draws`."""
@@ -260,12 +265,24 @@ class Degradation(ReadingModel):
             lives[part] = self.time * np.exp(centre + spread * x)
         return lives
 
-    def new_paths(self, draws: Draws, time: Array, seed: Seed = None, /, **at: Any) -> Array:
-        """For each draw, the true path of one new unit at the times `time`."""
+    def view(self, at: Mapping[str, Any]) -> View:
+        return replace(super().view(at), extrapolates=True)
+
+    def exhibits(self, draws: Draws, at: Mapping[str, Any], seed: Seed = None) -> list[Exhibit]:
+        """The readings, with the threshold and the true path of one new unit for each draw."""
         rng, path = np.random.default_rng(seed), self.lines.path
-        life, c = self.distribution(draws, **at).sample(seed=rng), path_constant(path, draws)
+        dist = self.distribution(draws, **at)
+        end = max(self.readings.time.max(), 1.2 * np.median(dist.quantile(0.5)))
+        time = np.linspace(0, end, 151)[1:]
+        life, c = dist.sample(seed=rng), path_constant(path, draws)
         with np.errstate(all="ignore"):
-            return path.value(rng.normal(*c)[:, None] * path.progress(time, life[:, None]))
+            values = path.value(rng.normal(*c)[:, None] * path.progress(time, life[:, None]))
+        label = "a new unit" if at or not self.design.names else "a new reference unit"
+        new = NewPath(time=time, values=values, label=label)
+        return [replace(self.paths(), new=new, threshold=self.threshold)]
+
+    def lack(self) -> None:
+        """Lives are estimated although no unit has failed."""
 
     def replicate(self, draws: Draws, seed: Seed = None) -> list[LifeData]:
         rng, path, data = np.random.default_rng(seed), self.lines.path, self.data
@@ -308,3 +325,6 @@ class Degradation(ReadingModel):
                 f"paths staying {self.path} far beyond the readings."
             )
         return found + self.quadrature_cautions(draws, "Check the form of the path.")
+
+    def to_record(self) -> dict[str, Any]:
+        return super().to_record() | {"path": self.path, "threshold": self.threshold}

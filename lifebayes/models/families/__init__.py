@@ -2,10 +2,11 @@
 
 import importlib
 import pkgutil
+from typing import Any
 
 from lifebayes.errors import LifebayesError, unknown
 from lifebayes.models.family import REGISTRY, Family
-from lifebayes.models.limited_failure import PREFIX, limited_failure
+from lifebayes.models.limited_failure import PREFIX, LimitedFailure, limited
 
 for _module in pkgutil.iter_modules(__path__):
     importlib.import_module(f"{__name__}.{_module.name}")
@@ -32,3 +33,46 @@ def get_family(family: str | type[Family]) -> type[Family]:
     if name not in REGISTRY:
         raise unknown("family", family, family_names())
     return REGISTRY[name]
+
+
+def limited_failure(family: str | type[Family]) -> type[Family]:
+    """The form of `family` in which only a share `fraction` of the units can ever fail.
+
+    The rest live for ever, so the mean and the quantiles above `fraction` are infinite.
+    In `lb.fit` it is also named by a prefix, as in ``"limited-failure-weibull"``.
+
+    Examples
+    --------
+    >>> import lifebayes as lb
+    >>> weak = lb.limited_failure(lb.Weibull)(shape=2, scale=10, fraction=0.25)
+    >>> float(weak.survival(1e6).round(9))
+    0.75
+    """
+    return limited(get_family(family))
+
+
+def family_record(family: type[Family]) -> dict[str, Any]:
+    """Plain values from which `family_from_record` makes the class again."""
+    if issubclass(family, LimitedFailure):
+        return {"limited_failure": family_record(family.base)}
+    known = REGISTRY.get(family.name)
+    if known is None or list(known.parameters) != list(family.parameters):
+        raise LifebayesError(
+            f"Cannot save a fit of {family.__name__}: give the class a `name` of its own, by which "
+            "lb.load can find it again."
+        )
+    return {"name": family.name, "constants": {k: c.value for k, c in family._constants.items()}}
+
+
+def family_from_record(record: dict[str, Any]) -> type[Family]:
+    """The inverse of `family_record`."""
+    if "limited_failure" in record:
+        return limited(family_from_record(record["limited_failure"]))
+    try:
+        family = get_family(record["name"])
+    except LifebayesError:
+        raise LifebayesError(
+            f"it uses the family {record['name']!r}, which is not built in. A saved fit holds no "
+            "code, so define or import that class first."
+        ) from None
+    return family.with_constants(**record["constants"])

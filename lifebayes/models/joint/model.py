@@ -8,13 +8,14 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 
 from lifebayes._types import Array, Draws, Seed
 from lifebayes.censoring.data import LifeData
+from lifebayes.censoring.replay import replay
 from lifebayes.errors import LifebayesError, plural, unknown
 from lifebayes.models import xp
-from lifebayes.models.contract.samples import LikelihoodTerm
+from lifebayes.models.contract.terms import Term
+from lifebayes.models.contract.views import View, in_words
 from lifebayes.models.covariates.design import Design
 from lifebayes.models.covariates.model import COEFFICIENT
 from lifebayes.models.families.lognormal import LogNormal
@@ -29,11 +30,23 @@ from lifebayes.models.readings.model import (
     ReadingModel,
     check_family,
     location_unit,
-    traced_term,
 )
-from lifebayes.models.readings.table import Readings, chosen_columns, formula_columns
+from lifebayes.models.readings.table import (
+    Readings,
+    Source,
+    as_frame,
+    chosen_columns,
+    formula_columns,
+)
 
 LINKS = {"current": "the latest reading at each time", "last": "each unit's last reading"}
+# The parameters that each form of the joint model sets to 0.
+_FORMS = {
+    "full": (),
+    "effect": ("value_link",),
+    "value": ("effect_link",),
+    "static": ("lag", "effect_link"),
+}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -45,16 +58,33 @@ class Joint(ReadingModel):
     """
 
     kind = "joint"
+    foremost = ("value_link", "effect_link")
     form: str = "ph"
     initial_formula: str
     level_formula: str
-    link: str
+    reading_link: str
 
     @classmethod
     def of(
-        cls, table: pd.DataFrame, roles: dict[str, str], unit: str | None, **fields: Any
+        cls,
+        source: Source,
+        roles: dict[str, str],
+        unit: str | None,
+        form: str,
+        priors: Any,
+        **fields: Any,
     ) -> Self:
         """The model of a user's table; `roles` names its id, time, value, life and failed."""
+        if not isinstance(form, str) or form not in _FORMS:
+            raise unknown("form", form, _FORMS)
+        if priors is None or isinstance(priors, Mapping):
+            priors = dict(priors or {})
+            for name in _FORMS[form]:
+                if str(priors.setdefault(name, 0)) not in ("0", "0.0"):
+                    raise LifebayesError(
+                        f"form={form!r} sets {name} to 0, so it can have no prior."
+                    )
+        table, fields["priors"] = as_frame(source), priors
         names = formula_columns(
             *(fields[k] for k in ("level_formula", "initial_formula", "formula"))
         )
@@ -69,8 +99,8 @@ class Joint(ReadingModel):
 
     def __post_init__(self) -> None:
         check_family(self.family)
-        if not isinstance(self.link, str) or self.link not in LINKS:
-            raise unknown("link", self.link, LINKS)
+        if not isinstance(self.reading_link, str) or self.reading_link not in LINKS:
+            raise unknown("link", self.reading_link, LINKS)
         super().__post_init__()
         dynamics = ("lag", "loading", "noise_sd", "effect_sd")
         if self.readings.count.max() < 3 and all(self.priors[k].is_default for k in dynamics):
@@ -154,7 +184,7 @@ class Joint(ReadingModel):
 
     @cached_property
     def _steps(self) -> tuple[Array, Array, Array]:
-        return hazard_steps(self.readings, self.data.lower, self.link)
+        return hazard_steps(self.readings, self.data.lower, self.reading_link)
 
     @cached_property
     def _columns(self) -> dict[str, Array]:
@@ -224,13 +254,15 @@ class Joint(ReadingModel):
 
         super().observe({k: pt.as_tensor(v, dtype="float64") for k, v in values.items()})
 
-    def terms(self, values: Mapping[str, Any]) -> Iterator[LikelihoodTerm]:
-        yield traced_term(lambda unit: self._between(values, unit, 1), self._columns)
-        # A few rows have the same sums of squares and products as all the readings.
-        departures = self._series[1]
-        root = np.linalg.qr(np.column_stack(list(departures.values())), mode="r")
-        rows = dict(zip(departures, root.T, strict=True))
-        yield traced_term(lambda row: self._within(values, row), rows)
+    def terms(self, values: Mapping[str, Any]) -> Iterator[Term]:
+        units = np.arange(self.data.n_rows)
+        yield Term(lambda unit: self._between(values, unit, 1), self._columns, units)
+        # A few rows have the same sums of squares and products as all the readings that count.
+        # They belong to no one unit, so they are booked to any that counts once.
+        departures, counted = self._series[1], self.weights[self.readings.codes] > 0
+        root = np.linalg.qr(np.column_stack(list(departures.values()))[counted], mode="r")
+        rows, anyone = dict(zip(departures, root.T, strict=True)), self.weights.argmax()
+        yield Term(lambda row: self._within(values, row), rows, np.full(len(root), anyone))
 
     def distribution(self, draws: Draws, /, **at: Any) -> Family:
         name, first = self.readings.value_name, self._designs["initial"]
@@ -252,9 +284,14 @@ class Joint(ReadingModel):
             raise LifebayesError(f"Give one number for {name}, not {held!r}.")
         return self.life(draws, row(self.design), draws["value_link"] * excess)
 
-    def replicate(self, draws: Draws, seed: Seed = None) -> list[LifeData]:
-        from lifebayes.censoring.replay import replay
+    def conditions(self) -> list[dict[str, Any]]:
+        return [{}]
 
+    def view(self, at: Mapping[str, Any]) -> View:
+        label = in_words(at) or f"reference unit, {self.readings.value_name} held"
+        return View(label=label, data=None, unit=self.data.unit)
+
+    def replicate(self, draws: Draws, seed: Seed = None) -> list[LifeData]:
         def shift(names: list[str], columns: Array) -> Array:
             return np.reshape([draws[name] for name in names], (len(names), size)).T @ columns
 
@@ -274,7 +311,7 @@ class Joint(ReadingModel):
     def describe(self) -> list[str]:
         readings, name = self.readings, self.readings.value_name
         unit = f"; times in {self.data.unit}" if self.data.unit else ""
-        parts = {"effect_link": "the unit's effect", "value_link": LINKS[self.link]}
+        parts = {"effect_link": "the unit's effect", "value_link": LINKS[self.reading_link]}
         follows = " and ".join(text for k, text in parts.items() if not self._is_zero(k))
         formulas = {"initial": self.initial_formula, "level": self.level_formula}
         listed = "; ".join(f"{k}: {f}" for k, f in (formulas | {"hazard": self.formula}).items())
@@ -288,7 +325,11 @@ class Joint(ReadingModel):
 
     def details(self) -> dict[str, Any]:
         formulas = {"initial_formula": self.initial_formula, "hazard_formula": self.formula}
-        return super().details() | {"formula": self.level_formula, **formulas, "link": self.link}
+        return super().details() | {
+            "formula": self.level_formula,
+            **formulas,
+            "link": self.reading_link,
+        }
 
     def cautions(self, draws: Draws) -> list[str]:
         found, readings = super().cautions(draws), self.readings
@@ -300,3 +341,11 @@ class Joint(ReadingModel):
                 "early hazard is too low: count time from each unit's first reading."
             )
         return found + self.quadrature_cautions(draws, "Give effect_link a tighter prior.")
+
+    def to_record(self) -> dict[str, Any]:
+        formulas = {"initial_formula": self.initial_formula, "level_formula": self.level_formula}
+        return super().to_record() | formulas | {"link": self.reading_link}
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any], version: int) -> Self:
+        return cls(reading_link=record.pop("link"), **record)

@@ -6,12 +6,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from lifebayes.censoring._validation import refuse
+from lifebayes.censoring.data import LifeData, as_life_data
 from lifebayes.errors import LifebayesError
 from lifebayes.models.family import Family
-from lifebayes.models.modes.components import ComponentModel
+from lifebayes.models.modes.components import MEDIAN, ComponentModel
 from lifebayes.models.modes.composites import CompetingRisks
-from lifebayes.models.modes.labels import UNKNOWN
+from lifebayes.models.modes.labels import UNKNOWN, name_components
 
 # The first of two lives from one of these families is another life from it.
 _CLOSED = ("exponential", "rayleigh")
@@ -42,12 +45,48 @@ class CompetingRisksModel(ComponentModel):
                 )
         super().__post_init__()
 
+    @classmethod
+    def of(
+        cls,
+        data: Any,
+        family: Any,
+        components: Any,
+        mode: str | None,
+        order_by: str | None,
+        **fields: Any,
+    ) -> CompetingRisksModel:
+        """The model from arguments as a user writes them."""
+        data = as_life_data(data)
+        if mode is None and components is None and not isinstance(family, Mapping | list | tuple):
+            raise LifebayesError(
+                "Name the column of failure modes with mode=, or give components=2 if none is "
+                "known."
+            )
+        families = name_components(data, family, components, mode)
+        if order_by is None:
+            kinds = list(families.values())
+            parameters = max(kinds, key=kinds.count).parameters.items()
+            shapes = [
+                k for k, p in parameters if not p.follows_time_unit and p.support[1] == np.inf
+            ]
+            order_by = shapes[0] if shapes else MEDIAN
+        return cls(data=data, families=families, mode=mode, order_by=order_by, **fields)
+
     @property
     def title(self) -> str:
         return f"{self._families_in_words} competing risks"
 
     def combine(self, components: list[Family], values: Mapping[str, Any]) -> CompetingRisks:
         return CompetingRisks.of(components)
+
+    def _lives_of(self, mode: int) -> LifeData | None:
+        """A failure by another mode censors this one, if every failure has a time and a mode."""
+        data = self.data
+        clear = data.right_censored | (data.exact & (self.codes != UNKNOWN))
+        if np.isfinite(data.cutoff).any() or not clear.all():
+            return None
+        failed = self.codes == mode
+        return LifeData.from_events(data.lower, failed, data.count, data.entry, unit=data.unit)
 
     @property
     def _rows_with_a_mode(self) -> Any:

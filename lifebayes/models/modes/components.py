@@ -4,33 +4,37 @@ from __future__ import annotations
 
 import operator
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from itertools import pairwise
-from typing import Any, Literal
+from operator import methodcaller
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from lifebayes._types import Array, Draws, Seed
 from lifebayes.censoring.data import LifeData
+from lifebayes.censoring.replay import replay
 from lifebayes.errors import LifebayesError, unknown
 from lifebayes.models import xp
+from lifebayes.models.contract.terms import Row
 from lifebayes.models.covariates.columns import Codes, label_of
 from lifebayes.models.covariates.effects import (
     check_continuous,
     check_form,
-    only_scale,
     with_effect,
 )
-from lifebayes.models.covariates.model import CompiledRows
+from lifebayes.models.covariates.model import EFFECT, CovariateModel
 from lifebayes.models.family import Family
 from lifebayes.models.likelihood import Block, block_terms, check_support
 from lifebayes.models.modes.component_priors import guarded_prior
 from lifebayes.models.modes.composites import Composite
 from lifebayes.models.modes.labels import UNKNOWN, read_modes
-from lifebayes.models.modes.mode_terms import mode_chances, mode_pieces, redraw_modes
+from lifebayes.models.modes.mode_terms import mode_chances, redraw_modes, split_blocks
 from lifebayes.models.parameter import Parameter
 from lifebayes.models.priors import Prior
 
@@ -42,7 +46,7 @@ def _set_by_the_model(dist: Family) -> Any:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class ComponentModel(CompiledRows):
+class ComponentModel(CovariateModel):
     """Lives from several failure modes, each with its own family and parameters.
 
     Components of one family to which no unit is known to belong could swap labels. They are kept
@@ -63,7 +67,7 @@ class ComponentModel(CompiledRows):
         if self.mode in self.design.covariates:
             raise LifebayesError(f"{self.mode} holds the modes, so it cannot be in the formula.")
         super().__post_init__()
-        self.members(dict.fromkeys(self.variables, np.float64(0.5)))  # checks the supports
+        self._family  # noqa: B018  (making it checks the supports)
         self._check_order()
 
     @abstractmethod
@@ -112,14 +116,14 @@ class ComponentModel(CompiledRows):
                 f"Components of {family._label()} cannot be put in order. Give the modes of some "
                 "units, or use another family."
             )
-        if only_scale(family) and "fraction" not in family.parameters:
+        if family._only_scale() and "fraction" not in family.parameters:
             usable.append(MEDIAN)
         if self.order_by not in usable:
             raise LifebayesError(
                 f"The {family._label()} components need an order, so that their labels cannot "
                 f"switch. {unknown('order_by', self.order_by, usable)}"
             )
-        return only_scale(family) if self.order_by == MEDIAN else None
+        return family._only_scale() if self.order_by == MEDIAN else None
 
     def _check_order(self) -> None:
         """The order is a moving lower bound, which a prior with bounds of its own would undo."""
@@ -142,16 +146,9 @@ class ComponentModel(CompiledRows):
         assert bound is not None
         return bound(self._baseline(label, values))
 
-    @property
-    def has_joint_constraint(self) -> bool:
-        return any(p.floor for p in self.variables.values())
-
     def _in_order(self, values: Mapping[str, Any]) -> Any:
         pairs = self._earlier.items()
         return reduce(operator.and_, (values[b] >= values[a] for b, a in pairs), np.True_)
-
-    def is_valid(self, draws: Draws) -> Any:
-        return super().is_valid(draws) & self._in_order(draws)
 
     # Variables.
 
@@ -210,9 +207,14 @@ class ComponentModel(CompiledRows):
             if scale
         }
 
-    def derived_link(self, name: str) -> Literal["identity", "log", "logit"]:
+    def parameter(self, name: str) -> Parameter:
         own, _, label = name[:-1].partition("[")
-        return "log" if self.families[label].parameters[own].support[0] == 0 else "identity"
+        return self.variables.get(name) or self.families[label].parameters[own]
+
+    @property
+    def may_lack_mean(self) -> list[str]:
+        """A scale that is derived from the median has no mean if the shape can be near 0."""
+        return [f"{scale}[{k}]" for k in self.labels if (scale := self._replaced_scale(k))]
 
     # Distributions and the likelihood.
 
@@ -224,40 +226,72 @@ class ComponentModel(CompiledRows):
         standard = family._unchecked(**own, **{scale: np.float64(1.0)})
         return standard.rescaled(values[f"{MEDIAN}[{label}]"] / standard._invlogsf(xp.LOG_HALF))
 
-    def life(self, values: Mapping[str, Any], x: Sequence[Any]) -> Composite:
+    def _equation_of(self, label: str) -> str:
+        return EFFECT if self.shared else f"{EFFECT}[{label}]"
+
+    @property
+    def equations(self) -> dict[str, list[str]]:
+        return {self._equation_of(label): self._coefficients_of(label) for label in self.labels}
+
+    def life_given(self, values: Mapping[str, Any], effects: Row) -> Composite:
         components = [self._baseline(label, values) for label in self.labels]
         if self.column_names:
             components = [
-                with_effect(dist, self.effect(values, self._coefficients_of(label), x), self.form)
+                with_effect(dist, effects[self._equation_of(label)], self.form)
                 for label, dist in zip(self.labels, components, strict=True)
             ]
         return self.combine(components, values)
 
-    def distribution(self, draws: Draws, /, **at: Any) -> Family:
+    def _mode_at(self, at: Mapping[str, Any]) -> tuple[int | None, dict[str, Any]]:
+        """The component that `at` names, if it names one, and the rest of `at`."""
         keys = [k for k in (self.mode, "mode") if k in at and k not in self.design.covariates]
-        label = label_of(at.pop(keys[0])) if keys else None
-        whole = self.life(draws, self.columns_at(at))
-        if label is None:
-            return whole
-        if label not in self.families:
+        if not keys:
+            return None, dict(at)
+        rest = dict(at)
+        if (label := label_of(rest.pop(str(keys[0])))) not in self.families:
             raise unknown("mode", label, self.labels)
-        return whole.components[self.labels.index(label)]
+        return self.labels.index(label), rest
 
-    def pieces(self, dist: Family) -> Iterator[tuple[Family, Block]]:
-        assert isinstance(dist, Composite)
-        return mode_pieces(dist, self.data, self.codes)
+    def distribution(self, draws: Draws, /, **at: Any) -> Family:
+        mode, rest = self._mode_at(at)
+        whole = cast(Composite, self.life(draws, self.columns_at(rest)))
+        return whole if mode is None else whole.components[mode]
 
-    def log_likelihood(self, draws: Draws) -> Array:
-        dist = self.life(self.as_table(draws), self.columns)
-        total = np.zeros((dist.batch_shape[0], self.data.n_rows))
-        with np.errstate(all="ignore"):
-            for member, block in self.pieces(dist):
-                total[:, block.rows] += block_terms(member, block)
-        return total
+    def row_distribution(self, draws: Draws) -> Composite:
+        return cast(Composite, super().row_distribution(draws))
+
+    @property
+    def _whole(self) -> str:
+        return "all modes"
+
+    def _lives_of(self, mode: int) -> LifeData | None:
+        """The rows as a sample of one component's own lives, if they make one."""
+        return None
+
+    def _tested_at(self, at: Mapping[str, Any]) -> tuple[LifeData, NDArray[np.bool_]]:
+        mode, rest = self._mode_at(at)
+        data, rows = super()._tested_at(rest)
+        own = data if mode is None else self._lives_of(mode)
+        return own or data, rows & (own is not None)
+
+    @cached_property
+    def _blocks(self) -> list[tuple[Block, Callable[[Any], Family]]]:
+        return [
+            (block, (lambda life: life) if mode == UNKNOWN else methodcaller("failing_by", mode))
+            for mode, block in split_blocks(self._family, self.data, self.codes)
+        ]
+
+    @property
+    def also_explains(self) -> dict[str, Any]:
+        found: Counter[tuple[float, float, str]] = Counter()
+        data = self.data
+        for row in np.flatnonzero(self.codes != UNKNOWN):
+            found[data.lower[row], data.upper[row], self.labels[self.codes[row]]] += data.count[row]
+        return {"failure modes": found} if found else {}
 
     def mode_chances(self, draws: Draws) -> Array:
         """P(mode | what was seen of the row), of shape (modes, draws, rows)."""
-        chances = mode_chances(self.life(self.as_table(draws), self.columns), self.data)
+        chances = mode_chances(self.row_distribution(draws), self.data)
         known = self.codes == np.arange(len(self.labels))[:, None]
         return np.where(self.codes == UNKNOWN, chances, known[:, None])
 
@@ -267,12 +301,11 @@ class ComponentModel(CompiledRows):
         import pytensor.tensor as pt
 
         super().observe(values)
-        dist = self.life(values, self.columns)
-        dist = dist._map(lambda value: pt.as_tensor(value).astype("float64"))
+        dist = self.row_life(values)._map(lambda value: pt.as_tensor(value).astype("float64"))
         terms = [
             self.data.count[block.rows] @ (block_terms(member, block) - block_terms(dist, block))
-            for member, block in self.pieces(dist)
-            if member is not dist
+            for block, pick in self._blocks
+            if (member := pick(dist)) is not dist
         ]
         if terms:
             pm.Potential("life_modes", sum(terms))
@@ -280,10 +313,8 @@ class ComponentModel(CompiledRows):
             pm.Potential("order", pt.where(self._in_order(values), 0.0, -np.inf))
 
     def replicate(self, draws: Draws, seed: Seed = None) -> list[LifeData]:
-        from lifebayes.censoring.replay import replay
-
         rng, data = np.random.default_rng(seed), self.data
-        dist = self.life(self.as_table(draws), self.columns)
+        dist = self.row_distribution(draws)
         if self.mode is None:
             return replay(data, dist, seed=rng, replicates=dist.batch_shape[0])
         numbered = pd.DataFrame({"row": np.arange(data.n_rows)})
@@ -340,3 +371,7 @@ class ComponentModel(CompiledRows):
                     "are rounded or come from inspections, give them as intervals."
                 )
         return found
+
+    def to_record(self) -> dict[str, Any]:
+        own = {"mode": self.mode, "shared": self.shared, "order_by": self.order_by}
+        return super().to_record() | own | {"families": dict(self.families)}

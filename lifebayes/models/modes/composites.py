@@ -13,21 +13,18 @@ from functools import reduce
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from scipy import special
 
 from lifebayes._cache import cache
+from lifebayes._nodes import tanh_sinh
 from lifebayes.errors import LifebayesError
 from lifebayes.models import xp
-from lifebayes.models.family import Family
+from lifebayes.models.family import Family, derive
 from lifebayes.models.parameter import Parameter
 
 FOR_EVER = 1e300
 
-# A tanh-sinh rule on (0, 1), which copes with a power law at either end.
-_STEPS = 0.16 * np.arange(-16, 17)
-_NODES = special.expit(np.pi * np.sinh(_STEPS))
-_WEIGHTS = np.cosh(_STEPS) * _NODES * (1 - _NODES)
-_LOG_WEIGHTS = np.log(_WEIGHTS / _WEIGHTS.sum())
+_NODES, _WEIGHTS = tanh_sinh(6.25, 2.56)
+_LOG_WEIGHTS = np.log(_WEIGHTS)
 
 
 def log_sum(terms: Iterable[Any]) -> Any:
@@ -42,7 +39,6 @@ class Composite(Family):
     """The parameters of the i-th of `parts` are called ``shape_i``, ``scale_i`` ..., from 1."""
 
     parts: ClassVar[tuple[type[Family], ...]]
-    kind: ClassVar[type[Composite]]
     # Parameters that each part has here besides its own.
     extras: ClassVar[dict[str, Parameter]] = {}
 
@@ -54,10 +50,6 @@ class Composite(Family):
             own = component.values | {name: extra[i] for name, extra in extras.items()}
             values |= {f"{name}_{i + 1}": value for name, value in own.items()}
         return _composite(cls, tuple(map(type, components)))._unchecked(**values)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        extras = {name: self._each(name) for name in self.extras}
-        return _rebuild, (self.kind, self.components, extras)
 
     def _each(self, name: str) -> list[Any]:
         return [getattr(self, f"{name}_{i + 1}") for i in range(len(self.parts))]
@@ -228,18 +220,14 @@ def _composite(kind: type[Composite], parts: tuple[type[Family], ...]) -> Any:
     if len({part.support for part in parts}) > 1:
         names = ", ".join(dict.fromkeys(getattr(part, "base", part)._label() for part in parts))
         raise LifebayesError(f"The families {names} do not cover the same range of lives.")
-    members: dict[str, Any] = {"parts": parts, "kind": kind, "support": parts[0].support}
+    members: dict[str, Any] = {"parts": parts, "support": parts[0].support}
     for i, part in enumerate(parts, 1):
         own = part.parameters | kind.extras
         members |= {f"{name}_{i}": replace(p, floor=None) for name, p in own.items()}
-    return type(kind.__name__, (kind,), members)
+    return derive(kind, kind.__name__, members, (_composite, kind, parts))
 
 
 @cache
 def _one_mode(whole: type[Composite], mode: int) -> type[Family]:
     members = {**whole.parameters, "whole": whole, "mode": mode, "support": whole.support}
-    return type(whole.__name__, (_OneMode,), members)
-
-
-def _rebuild(kind: type[Composite], components: list[Family], extras: dict[str, Any]) -> Composite:
-    return kind.of(components, **extras)
+    return derive(_OneMode, whole.__name__, members, (_one_mode, whole, mode))

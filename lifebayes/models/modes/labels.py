@@ -13,6 +13,9 @@ from lifebayes.models.covariates.columns import Codes, codes_of, column, label_o
 from lifebayes.models.families import get_family
 from lifebayes.models.family import Family
 
+type FamilyName = str | type[Family]
+type Families = FamilyName | Sequence[FamilyName] | Mapping[str, FamilyName]
+
 UNKNOWN = -1
 _NOT_KNOWN = {"", "?", "-", "unknown", "masked"}
 _MOST_COMPONENTS = 20

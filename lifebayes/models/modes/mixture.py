@@ -5,16 +5,17 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from lifebayes._types import Array, Draws
+from lifebayes.censoring.data import as_life_data
 from lifebayes.errors import LifebayesError
 from lifebayes.models.family import Family
 from lifebayes.models.modes.components import ComponentModel
 from lifebayes.models.modes.composites import Mixture
-from lifebayes.models.modes.labels import UNKNOWN, read_modes
+from lifebayes.models.modes.labels import UNKNOWN, name_components, read_modes
 from lifebayes.models.parameter import Parameter
 from lifebayes.models.priors import Prior
 
@@ -37,6 +38,15 @@ class MixtureModel(ComponentModel):
                 "the real ones in components=, and leave the rest blank."
             )
         super().__post_init__()
+
+    @classmethod
+    def of(
+        cls, data: Any, family: Any, components: Any, mode: str | None, **fields: Any
+    ) -> MixtureModel:
+        """The model from arguments as a user writes them."""
+        data = as_life_data(data)
+        families = name_components(data, family, components, mode)
+        return cls(data=data, families=families, mode=mode, **fields)
 
     @property
     def title(self) -> str:
@@ -79,12 +89,13 @@ class MixtureModel(ComponentModel):
         pairs = list(zip(self.labels, self._weights(draws), strict=True))
         return {f"{self._word}[{k}]": weight for k, weight in pairs[1:]} | super().derived(draws)
 
-    def derived_link(self, name: str) -> Literal["identity", "log", "logit"]:
-        return "logit" if name.startswith(f"{self._word}[") else super().derived_link(name)
+    def parameter(self, name: str) -> Parameter:
+        is_weight = name.startswith(f"{self._word}[")
+        return Parameter(support=(0.0, 1.0)) if is_weight else super().parameter(name)
 
-    def row_distribution(self, draws: Draws) -> Family:
+    def running_distribution(self, draws: Draws) -> Family:
         """A running unit whose component is known follows that component alone."""
-        dist = super().row_distribution(draws)
+        dist = self.row_distribution(draws)
         assert isinstance(dist, Mixture)
         known = self.data.right_censored & (self.codes != UNKNOWN)
         if not known.any():

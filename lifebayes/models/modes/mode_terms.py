@@ -16,12 +16,12 @@ from lifebayes.models.modes.labels import UNKNOWN
 from lifebayes.models.unit_groups import take
 
 
-def _split_blocks(dist: Composite, data: LifeData, codes: Codes) -> Iterator[tuple[int, Block]]:
+def split_blocks(family: type[Family], data: LifeData, codes: Codes) -> Iterator[tuple[int, Block]]:
     """The blocks, split by mode. Truncation is a block of its own, with no mode."""
     # A unit that has not run yet has no block, but its mode can still count.
     lower = np.where(data.right_censored, np.maximum(data.lower, 1e-100), data.lower)
     started = LifeData._of((lower, *data._columns[1:]), None, None, None)
-    for block in blocks(type(dist), started):
+    for block in blocks(family, started):
         keys = np.where(block.sign > 0, codes[block.rows], UNKNOWN - 1)
         for key in np.unique(keys):
             part = keys == key
@@ -32,17 +32,11 @@ def _split_blocks(dist: Composite, data: LifeData, codes: Codes) -> Iterator[tup
             )
 
 
-def mode_pieces(dist: Composite, data: LifeData, codes: Codes) -> Iterator[tuple[Family, Block]]:
-    """Each block with the law that scores it. No row is twice in one block."""
-    for mode, block in _split_blocks(dist, data, codes):
-        yield dist if mode == UNKNOWN else dist.failing_by(mode), block
-
-
 def mode_chances(dist: Composite, data: LifeData) -> Array:
     """P(mode | the row's life), of shape (modes, draws, rows), for a batch (draws, rows or 1)."""
     joint = np.zeros((len(dist.parts), dist.batch_shape[0], data.n_rows))
     with np.errstate(all="ignore"):
-        for _, block in _split_blocks(dist, data, np.full(data.n_rows, UNKNOWN)):
+        for _, block in split_blocks(type(dist), data, np.full(data.n_rows, UNKNOWN)):
             if block.sign[0] > 0:
                 for mode, table in enumerate(joint):
                     table[:, block.rows] = block_terms(dist.failing_by(mode), block)

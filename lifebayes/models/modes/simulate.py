@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lifebayes._scalars import probability
 from lifebayes._types import Array, Seed
 from lifebayes.censoring import _validation
 from lifebayes.censoring.data import LifeData
@@ -14,7 +15,6 @@ from lifebayes.models.covariates.columns import label_of
 from lifebayes.models.covariates.simulate import (
     Censoring,
     censor,
-    checked_number,
     drawn_lives,
     unit_effects,
     unit_table,
@@ -131,6 +131,6 @@ def _with_modes(
     if "mode" in frame:
         raise LifebayesError("The covariate 'mode' is kept for the failure modes; rename yours.")
     data = censor(table[modes, np.arange(modes.size)], None, censoring, rng)
-    told = data.exact & (rng.random(modes.size) < checked_number("known", known, 0, 1))
+    told = data.exact & (rng.random(modes.size) < probability("known", known, ends=True))
     recorded = np.where(told, np.array(labels, dtype=object)[modes], np.array(None))
     return LifeData._of(data._columns, frame.assign(mode=recorded), None, None)

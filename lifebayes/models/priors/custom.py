@@ -1,8 +1,9 @@
 """Priors from PyMC distributions that are not among the built-in laws."""
 
 import math
+import pickle
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
@@ -76,11 +77,31 @@ class CustomPrior(Prior):
         x = np.unique(x[(x > low) & (x < high)])
         return {"law": self.law, "table": [x.tolist(), self.logpdf(x).clip(-700).tolist()]}
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Its functions are closures, which plain pickle cannot send."""
+        import cloudpickle
+
+        given = {field.name: getattr(self, field.name) for field in fields(self)}
+        return _unpickled, (cloudpickle.dumps(given),)
+
     def __repr__(self) -> str:
         return f"{self.law} (from PyMC)"
 
 
-def from_table(record: dict[str, Any]) -> CustomPrior:
+def prior_from_record(record: dict[str, Any]) -> Prior:
+    """The inverse of `Prior.to_record`."""
+    if "table" in record:
+        return _from_table(record)
+    return Prior(
+        record["law"],
+        tuple(record["args"]),
+        record.get("lower", -math.inf),
+        record.get("upper", math.inf),
+        record["is_default"],
+    )
+
+
+def _from_table(record: dict[str, Any]) -> CustomPrior:
     """The prior whose log density is linear between the points of a saved table."""
     x, logpdf = map(np.array, record["table"])
     cdf = np.r_[0, np.cumsum(np.diff(x) * np.exp(0.5 * (logpdf[1:] + logpdf[:-1])))]
@@ -98,3 +119,7 @@ def from_table(record: dict[str, Any]) -> CustomPrior:
         tensor_density=tensor_density,
         draw=lambda size, rng: np.interp(rng.uniform(0, cdf[-1], size), cdf, x),
     )
+
+
+def _unpickled(given: bytes) -> CustomPrior:
+    return CustomPrior(**pickle.loads(given))

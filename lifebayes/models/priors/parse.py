@@ -7,6 +7,7 @@ from numbers import Real
 import numpy as np
 from scipy import special
 
+from lifebayes import _above
 from lifebayes.errors import LifebayesError, unknown
 from lifebayes.models import xp
 from lifebayes.models.parameter import Parameter
@@ -46,9 +47,7 @@ def _convert(given: object, parameter: Parameter) -> Prior:
             raise LifebayesError("the PreliZ distribution has no parameter values.")
         given = _preliz_to_pymc(given)
     if xp.is_tensor(given):
-        from lifebayes.models.pymc.priors import from_pymc
-
-        return from_pymc(given)
+        return _above.from_pymc(given)
     raise LifebayesError(
         "expected text such as 'gamma(2, 3)', a number, a PyMC .dist() or a PreliZ distribution, "
         f"not {given!r}."

@@ -130,25 +130,10 @@ class Prior:
         """Random draws."""
         return self.quantile(np.random.default_rng(seed).uniform(size=size))
 
-    def to_pymc(self, name: str, **options: Any) -> Any:
-        """The prior as a variable of the open model; the value itself if it is known."""
-        from lifebayes.models.pymc.priors import to_variable
-
-        return self.centre if self.is_fixed else to_variable(self, name, **options)
-
     def to_record(self) -> dict[str, Any]:
         """Plain values for a saved file."""
         cuts = {k: v for k, v in (("lower", self.lower), ("upper", self.upper)) if math.isfinite(v)}
         return {"law": self.law, "args": list(self.args), "is_default": self.is_default, **cuts}
-
-    @staticmethod
-    def from_record(record: dict[str, Any]) -> Prior:
-        """The inverse of `to_record`."""
-        if "table" in record:
-            from lifebayes.models.priors.custom import from_table
-
-            return from_table(record)
-        return Prior(**{**record, "args": tuple(record["args"])})
 
     def __repr__(self) -> str:
         """The prior as text that `as_prior` reads."""

@@ -1,13 +1,20 @@
 """One adapter that makes any `Family` a PyMC distribution."""
 
 import math
+from functools import partial
 from typing import Any
 
 import pytensor.tensor as pt
 from pymc.distributions import transforms
 from pymc.distributions.dist_math import check_icdf_parameters, check_icdf_value, check_parameters
-from pymc.distributions.distribution import Continuous, Discrete, SymbolicRandomVariable
-from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is_none
+from pymc.distributions.distribution import (
+    Continuous,
+    Discrete,
+    SymbolicRandomVariable,
+    _support_point,
+)
+from pymc.distributions.shape_utils import implicit_size_from_params, maybe_resize, rv_size_is_none
+from pymc.logprob.abstract import _icdf, _logccdf, _logcdf, _logprob
 from pymc.pytensorf import normalize_rng_param
 from pytensor.gradient import disconnected_grad
 from pytensor.tensor.random.utils import normalize_size_param
@@ -20,11 +27,11 @@ from lifebayes.models.family import Family, _formula
 
 def to_pymc(dist: Family, name: str | None = None, **options: Any) -> Any:
     """`dist` as a variable of the open model, or unnamed. `options` are PyMC's (observed, dims)."""
-    distribution = _distribution_class(type(dist))
+    distribution = _DiscreteLife if dist.discrete else _ContinuousLife
     values = [pt.as_tensor(value).astype("float64") for value in dist.values.values()]
     if name is None:
-        return distribution.dist(*values, **options)
-    return distribution(name, *values, **options)
+        return distribution.dist(values, family=type(dist), **options)
+    return distribution(name, values, family=type(dist), **options)
 
 
 def validity(dist: Family) -> list[Any]:
@@ -33,26 +40,90 @@ def validity(dist: Family) -> list[Any]:
     return [*conditions, dist._above_floors()]
 
 
-@cache
-def _random_variable_class(family: type[Family]) -> Any:
-    class FamilyRV(SymbolicRandomVariable):
-        name = family._label().replace("-", "_")
-        extended_signature = f"[rng],[size],{','.join(['()'] * len(family.parameters))}->[rng],()"
-        _print_name = (family.__name__, f"\\operatorname{{{family.__name__}}}")
+class FamilyRV(SymbolicRandomVariable):
+    """A life from `family`.
 
-        @classmethod
-        def rv_op(cls, *values: Any, rng: Any = None, size: Any = None) -> Any:
-            tensors = [pt.as_tensor(value) for value in values]
-            rng, size = normalize_rng_param(rng), normalize_size_param(size)
-            if rv_size_is_none(size):
-                size = implicit_size_from_params(*tensors, ndims_params=cls.ndims_params)
-            next_rng, hazard = pt.random.exponential(size=size, rng=rng, return_next_rng=True)
-            draws = _inverse_logsf(family, -hazard, tensors)
-            inputs = [rng, size, *tensors]
-            outputs = [next_rng, _whole(draws) if family.discrete else draws]
-            return cls(inputs=inputs, outputs=outputs)(*inputs)
+    PyMC finds a density by the class of the operation. One importable class serves every family,
+    so that a model still has its densities when it is unpickled in another process.
+    """
 
-    return FamilyRV
+    _ndim_supp = 0
+
+    def __init__(self, *args: Any, family: type[Family], **options: Any) -> None:
+        self.family, self.name = family, family._label().replace("-", "_")
+        self._print_name = (family.__name__, f"\\operatorname{{{family.__name__}}}")
+        signature = f"[rng],[size],{','.join(['()'] * len(family.parameters))}->[rng],()"
+        super().__init__(*args, extended_signature=signature, **options)
+
+    @classmethod
+    def rv_op(cls, *values: Any, family: type[Family], rng: Any = None, size: Any = None) -> Any:
+        tensors = [pt.as_tensor(value) for value in values]
+        rng, size = normalize_rng_param(rng), normalize_size_param(size)
+        if rv_size_is_none(size):
+            size = implicit_size_from_params(*tensors, ndims_params=[0] * len(tensors))
+        next_rng, hazard = pt.random.exponential(size=size, rng=rng, return_next_rng=True)
+        draws = _inverse_logsf(family, -hazard, tensors)
+        inputs = [rng, size, *tensors]
+        outputs = [next_rng, _whole(draws) if family.discrete else draws]
+        return cls(inputs=inputs, outputs=outputs, family=family)(*inputs)
+
+    def rebuild_rv(self, *values: Any, **options: Any) -> Any:
+        return self.rv_op(*values, family=self.family, **options)
+
+
+class _ContinuousRV(FamilyRV):
+    pass
+
+
+class _DiscreteRV(FamilyRV):
+    pass
+
+
+class _ContinuousLife(Continuous):
+    rv_type, rv_op = _ContinuousRV, _ContinuousRV.rv_op
+
+
+class _DiscreteLife(Discrete):
+    rv_type, rv_op = _DiscreteRV, _DiscreteRV.rv_op
+
+
+def _requirements(family: type[Family]) -> str:
+    return ", ".join(f"{k} {p.describe_support()}" for k, p in family.parameters.items())
+
+
+def _checked(method: str, op: FamilyRV, value: Any, rng: Any, size: Any, *values: Any) -> Any:
+    member = _member(op.family, values)
+    result = getattr(member, method)(pt.as_tensor(value).astype("float64"))
+    checked = check_parameters(result, *validity(member), msg=_requirements(op.family))
+    return maybe_resize(checked, size)
+
+
+_logcdf.register(FamilyRV, partial(_checked, "logcdf"))
+_logccdf.register(FamilyRV, partial(_checked, "logsf"))
+
+
+@_logprob.register(FamilyRV)
+def _log_density(op: FamilyRV, values: Any, *inputs: Any, **options: Any) -> Any:
+    return _checked("logpdf", op, *values, *inputs)
+
+
+@_icdf.register(FamilyRV)
+def _checked_quantile(op: FamilyRV, value: Any, rng: Any, size: Any, *values: Any) -> Any:
+    p, valid = pt.as_tensor(value).astype("float64"), validity(_member(op.family, values))
+    time = check_icdf_value(_quantile(op.family, p, values), p)
+    return maybe_resize(check_icdf_parameters(time, *valid, msg=_requirements(op.family)), size)
+
+
+@_support_point.register(FamilyRV)
+def _median_of_failures(op: FamilyRV, rv: Any, rng: Any, size: Any, *values: Any) -> Any:
+    logcdf = pt.as_tensor(_member(op.family, values)._final_tails()[0]).astype("float64")
+    point = _inverse_logsf(op.family, pt.log1p(-0.5 * pt.exp(logcdf)), values)
+    return (point if rv_size_is_none(size) else pt.full(size, point)).astype(rv.dtype)
+
+
+@transforms._default_transform.register(_ContinuousRV)
+def _transform(op: FamilyRV, rv: Any) -> Any:
+    return support_transform(*op.family.support)
 
 
 @cache
@@ -94,52 +165,6 @@ def _whole(times: Any) -> Any:
 
 def _member(family: type[Family], values: Any) -> Family:
     return family._unchecked(**dict(zip(family.parameters, values, strict=True)))
-
-
-@cache
-def _distribution_class(family: type[Family]) -> Any:
-    variable = _random_variable_class(family)
-    message = ", ".join(f"{k} {p.describe_support()}" for k, p in family.parameters.items())
-
-    def checked(method: str) -> Any:
-        def function(value: Any, *values: Any) -> Any:
-            member = _member(family, values)
-            result = getattr(member, method)(pt.as_tensor(value).astype("float64"))
-            return check_parameters(result, *validity(member), msg=message)
-
-        return function
-
-    def icdf(value: Any, *values: Any) -> Any:
-        member, p = _member(family, values), pt.as_tensor(value).astype("float64")
-        time = check_icdf_value(_quantile(family, p, values), p)
-        return check_icdf_parameters(time, *validity(member), msg=message)
-
-    def support_point(rv: Any, size: Any, *values: Any) -> Any:
-        # The median of the units that can fail.
-        logcdf = pt.as_tensor(_member(family, values)._final_tails()[0]).astype("float64")
-        point = _inverse_logsf(family, pt.log1p(-0.5 * pt.exp(logcdf)), values)
-        return (point if rv_size_is_none(size) else pt.full(size, point)).astype(rv.dtype)
-
-    base = Discrete if family.discrete else Continuous
-
-    def dist(cls: Any, *values: Any, **options: Any) -> Any:
-        return super(distribution, cls).dist(list(values), **options)
-
-    members = {
-        "rv_type": variable,
-        "rv_op": variable.rv_op,
-        "dist": classmethod(dist),
-        "logp": checked("logpdf"),
-        "logcdf": checked("logcdf"),
-        "logccdf": checked("logsf"),
-        "icdf": icdf,
-        "support_point": support_point,
-    }
-    distribution: Any = type(base)(family.__name__, (base,), members)
-    if not family.discrete:
-        transform = support_transform(*family.support)
-        transforms._default_transform.register(variable, lambda op, rv: transform)
-    return distribution
 
 
 def support_transform(low: float, high: float) -> Any:

@@ -4,10 +4,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
-import xarray as xr
-from pytensor.graph.replace import vectorize_graph
 
 from lifebayes._types import Seed
 from lifebayes.censoring.data import LifeData, as_life_data
@@ -16,7 +13,7 @@ from lifebayes.models import xp
 from lifebayes.models.family import Family
 from lifebayes.models.likelihood import block_terms, blocks, row_log_likelihood
 from lifebayes.models.pymc.distributions import to_pymc, validity
-from lifebayes.models.pymc.priors import INTERPRET
+from lifebayes.models.pymc.observations import SUFFIX, Observed, observations, row_distributions
 from lifebayes.models.unit_groups import add_log_likelihood, add_predictive
 
 
@@ -49,7 +46,7 @@ def observe(name: str, dist: Family, data: LifeData) -> Any:
     >>> list(model.named_vars)
     ['scale', 'life', 'life_censored']
     """
-    if pm.Model.get_context(error_if_none=False) is None:
+    if (model := pm.Model.get_context(error_if_none=False)) is None:
         raise LifebayesError("lb.observe must be called inside `with pm.Model():`.")
     if not isinstance(dist, Family):
         raise LifebayesError(
@@ -68,12 +65,14 @@ def observe(name: str, dist: Family, data: LifeData) -> Any:
             units = np.repeat(block.rows, count)
             failed = dist._map(lambda v, units=units: v[units] if v.ndim else v)  # type: ignore[misc]
             times = rows.lower[units]
-            observed = to_pymc(failed, name, observed=times.astype(int) if dist.discrete else times)
+            model.add_coord(dim := f"{model.name_for(name)}_failure", range(times.size))
+            times = times.astype(int) if dist.discrete else times
+            observed = to_pymc(failed, name, observed=times, shape=times.shape, dims=dim)
         else:
             total += pt.sum(count * block_terms(dist, block))
     valid = pt.all([pt.all(np.asarray(c) if c is True else c) for c in validity(dist)])
-    potential = pm.Potential(f"{name}_censored", xp.where(valid, total, -np.inf))
-    potential.tag.lifebayes = (dist, data)
+    marked = Observed(type(dist), data)(xp.where(valid, total, -np.inf), *dist.values.values())
+    pm.Potential(name + SUFFIX, marked)
     return observed
 
 
@@ -107,33 +106,15 @@ def extend_idata(idata: Any, model: Any = None, *, seed: Seed = None) -> Any:
     seed : int, optional
     """
     model = pm.modelcontext(model)
-    found = [p for p in model.potentials if hasattr(p.tag, "lifebayes")]
-    if not found:
-        raise LifebayesError("The model has no data added by lb.observe.")
-    posterior: xr.Dataset = idata["posterior"].to_dataset()
-    rng = np.random.default_rng(seed)
-    for potential in found:
-        dist, data = potential.tag.lifebayes
-        name = potential.name.removesuffix("_censored")
-        batch = _at_draws(dist, model, posterior)
-        add_log_likelihood(idata, name, row_log_likelihood(batch, data), data.count)
-        add_predictive(idata, name, batch, data, rng)
-    return idata
-
-
-def _at_draws(dist: Family, model: Any, posterior: xr.Dataset) -> Family:
-    """`dist` with its parameters evaluated at every draw, in the shape (draws, rows or 1)."""
-    size = posterior.sizes["chain"] * posterior.sizes["draw"]
+    found, posterior = observations(model), idata["posterior"].to_dataset()
     if missing := [rv.name for rv in model.free_RVs if rv.name not in posterior]:
         raise LifebayesError(f"The posterior has no draws of {', '.join(missing)}.")
-    draws = {}
+    draws, rng = {}, np.random.default_rng(seed)
     for rv in model.free_RVs:
         values = posterior[rv.name].transpose("chain", "draw", ...).to_numpy()
-        draws[rv] = pt.constant(values.reshape(size, *values.shape[2:]))
-    originals = list(dist.values.values())
-    results = pytensor.function([], vectorize_graph(originals, draws), mode=INTERPRET)()
-    shaped = [
-        r if v.ndim else np.reshape(r, (-1, 1)) for r, v in zip(results, originals, strict=True)
-    ]
-    batch = [np.broadcast_to(r, (size, r.shape[-1])) for r in shaped]
-    return dist._unchecked(**dict(zip(dist.parameters, batch, strict=True)))
+        draws[rv.name] = values.reshape(-1, *values.shape[2:])
+    for seen in found:
+        batch = row_distributions(model, seen.dist)(draws)
+        add_log_likelihood(idata, seen.name, row_log_likelihood(batch, seen.data), seen.data.count)
+        add_predictive(idata, seen.name, batch, seen.data, rng)
+    return idata

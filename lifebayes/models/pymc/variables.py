@@ -1,6 +1,6 @@
 """PyMC variables that keep their own name, prior and units, but are sampled at a scale near 1."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,9 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
+from lifebayes.models.names import pymc_name
 from lifebayes.models.priors import Prior
+from lifebayes.models.pymc.priors import to_variable
 
 
 class Scaled(Transform):
@@ -30,19 +32,19 @@ class Scaled(Transform):
         return pt.log(self.unit(*inputs)) + pt.zeros_like(value)
 
 
-def pymc_name(name: str) -> str:
-    """A DataTree keeps the slash for paths, so a variable has the division sign in its place."""
-    return name.replace("/", "∕")
-
-
 def add_variable(name: str, prior: Prior, unit: float = 1.0) -> Any:
-    """`prior` as a variable of the open model. If unbounded, it is sampled in units of `unit`."""
+    """`prior` as a variable of the open model; the value itself if it is known.
+
+    If unbounded, it is sampled in units of `unit`.
+    """
+    if prior.is_fixed:
+        return prior.centre
     if unit == 1 or np.isfinite(prior.support).any():
-        return prior.to_pymc(pymc_name(name))
-    return prior.to_pymc(pymc_name(name), transform=Scaled(lambda *inputs: np.float64(unit)))
+        return to_variable(prior, pymc_name(name))
+    return to_variable(prior, pymc_name(name), transform=Scaled(lambda *inputs: np.float64(unit)))
 
 
-def add_normal_effects(name: str, sd: Any, information: Any) -> Any:
+def add_normal_effects(name: str, sd: Any, coords: Mapping[str, Any], information: Any) -> Any:
     """Effects that are normal about 0, each sampled in units of its own posterior spread.
 
     `information` is roughly the precision that the data give each effect. With none this is the
@@ -53,4 +55,6 @@ def add_normal_effects(name: str, sd: Any, information: Any) -> Any:
     def unit(*inputs: Any) -> Any:
         return inputs[-1] / pt.sqrt(1 + precision * inputs[-1] ** 2)
 
-    return pm.Normal(name, 0.0, sd, shape=precision.shape, transform=Scaled(unit))
+    pm.modelcontext(None).add_coords(dict(coords))
+    shape = tuple(map(len, coords.values()))
+    return pm.Normal(name, 0.0, sd, shape=shape, dims=(*coords,) or None, transform=Scaled(unit))

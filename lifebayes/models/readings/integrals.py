@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from lifebayes._nodes import sinh_nodes
 from lifebayes._types import Array
 from lifebayes.models import xp
 from lifebayes.models.symbolic import Expr, differentiate, substitute, symbol
@@ -65,8 +66,8 @@ def _frailty(log_hazard: Any, sd: Any, fineness: int) -> Any:
     peak = xp.exp(log_hazard - w)
     # The peak has the width (1 + W)^(-1/2), but its left tail is wider. Half of W suits both.
     width = 1 / xp.sqrt(1 + 0.5 * w)
-    angles = np.linspace(-1.5, 1.5, 18 * fineness + 1)
-    nodes, weights = 6 * np.sinh(angles) / np.sinh(1.5), np.cosh(angles)
+    nodes, weights = sinh_nodes(np.linspace(-1.5, 1.5, 18 * fineness + 1))
+    nodes = 6 * nodes / nodes[-1]
 
     def term(x: Any, weight: Any) -> Any:
         shift = sd * width * x
@@ -87,8 +88,9 @@ def towards_peak(log_f: Callable[[Any], Any], centre: Any, spread: Any) -> tuple
 
 def stretched_nodes(fineness: int = 1) -> tuple[Array, Array]:
     """Nodes and log weights for a peak of width 1. They thin out, to reach 18 widths away."""
-    x, step = np.linspace(-2.5, 2.5, 30 * fineness + 1, retstep=True)
-    return 3 * np.sinh(x), np.log(3 * np.cosh(x) * step)
+    x, step = np.linspace(-7.5, 7.5, 30 * fineness + 1, retstep=True)
+    nodes, cells = sinh_nodes(x, 1 / 3)
+    return nodes, np.log(cells * step)
 
 
 def log_integral(log_f: Callable[[Any], Any], centre: Any, spread: Any, fineness: int = 1) -> Any:

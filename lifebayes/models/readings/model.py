@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lifebayes._types import Array, Draws
+from lifebayes._types import Array, Draws, Seed
+from lifebayes.censoring.data import LifeData
 from lifebayes.errors import LifebayesError
-from lifebayes.models.contract.samples import LikelihoodTerm
+from lifebayes.models.contract.views import Exhibit, Paths
+from lifebayes.models.covariates.one_family import OneFamily
 from lifebayes.models.family import Family
 from lifebayes.models.likelihood import chunks
 from lifebayes.models.readings.table import Readings
-from lifebayes.models.regression.model import Regression
-from lifebayes.models.symbolic import symbol
 
 LOG_2PI = math.log(2 * math.pi)
 # The quadrature is checked at this many draws. An error that is the same at each would not
@@ -42,25 +42,9 @@ def location_unit(centre: float, spread: float) -> float:
     return max(abs(spread), abs(centre) / 100)
 
 
-class _Traced(Family):
-    """A term of the compiled likelihood that is already an expression in its columns."""
-
-    expression: Any
-
-    def _term(self) -> Any:
-        return self.expression
-
-
-def traced_term(formula: Any, columns: Mapping[str, Array]) -> LikelihoodTerm:
-    """The sum over rows of ``formula(columns)``, for compiling."""
-    expression = formula({name: symbol(f"t{i}") for i, name in enumerate(columns)})
-    arrays = tuple(np.asarray(column, dtype=float) for column in columns.values())
-    return _Traced._unchecked(expression=expression), "_term", np.ones(arrays[0].size), (), arrays
-
-
 @dataclass(frozen=True, kw_only=True, eq=False)
-class ReadingModel(Regression):
-    """A regression for the lives of units that were also read repeatedly.
+class ReadingModel(OneFamily):
+    """The lives of units that were also read repeatedly.
 
     `table` has a row for each reading and `roles` names its (id, time, value) columns. `data` has
     a row for each unit. Each unit's random effects are integrated out, so only scalar variables
@@ -92,6 +76,36 @@ class ReadingModel(Regression):
         import pymc as pm
 
         pm.Potential("life", self.unit_log_likelihood(values))
+
+    @property
+    def also_explains(self) -> dict[str, Any]:
+        return {"readings": self.readings}
+
+    @property
+    def unreplicated(self) -> str:
+        return "the readings"
+
+    def paths(self) -> Paths:
+        """Every unit's readings."""
+        readings, unit = self.readings, self.data.unit
+        return Paths(
+            title="Readings",
+            codes=readings.codes,
+            time=readings.time,
+            value=readings.value,
+            failed=~self.data.right_censored,
+            time_label=(readings.time_name, None if unit == readings.time_name else unit),
+            value_label=readings.value_name,
+        )
+
+    def exhibits(self, draws: Draws, at: Mapping[str, Any], seed: Seed = None) -> list[Exhibit]:
+        return [self.paths()]
+
+    def listings(self) -> dict[str, LifeData | pd.DataFrame]:
+        return super().listings() | {"Readings": self.table}
+
+    def to_record(self) -> dict[str, Any]:
+        return super().to_record() | {"table": self.table, "roles": self.roles}
 
     def details(self) -> dict[str, Any]:
         return super().details() | {"n_readings": int(self.readings.time.size)}

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,25 @@ from lifebayes.censoring._validation import RowError, refuse
 from lifebayes.errors import LifebayesError, unknown
 from lifebayes.models.covariates.columns import codes_of, levels_of
 from lifebayes.models.covariates.formula import parse_formula
+
+type Source = pd.DataFrame | Mapping[str, Any] | str | PathLike[str]
+
+
+def as_frame(data: Source) -> pd.DataFrame:
+    """The table of readings, from whatever a user gives."""
+    if isinstance(data, str | PathLike):
+        from lifebayes.censoring.reader import read_table
+
+        return read_table(data)
+    if not isinstance(data, pd.DataFrame | Mapping):
+        raise LifebayesError(
+            "The data must be a DataFrame or a file with one row for each reading, not "
+            f"{type(data).__name__}."
+        )
+    try:
+        return pd.DataFrame(data)
+    except ValueError as error:
+        raise LifebayesError(f"The columns do not make a table: {error}.") from None
 
 
 def formula_columns(*formulas: str) -> list[str]:

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
-from lifebayes._types import Array, Draws, Seed
+from lifebayes._types import Array, Draws
+from lifebayes.censoring.data import LifeData
 from lifebayes.errors import LifebayesError, plural, unknown
-from lifebayes.models import xp
+from lifebayes.models.contract.model import Vector
+from lifebayes.models.contract.terms import Positions
+from lifebayes.models.contract.views import View, in_words
 from lifebayes.models.covariates.columns import (
     Codes,
     codes_of,
@@ -19,87 +24,33 @@ from lifebayes.models.covariates.columns import (
     label_of,
     levels_of,
 )
-from lifebayes.models.covariates.effects import check_form, only_scale, with_effect
-from lifebayes.models.covariates.model import CompiledRows, CovariateModel
+from lifebayes.models.covariates.one_family import OneFamily
 from lifebayes.models.family import Family
-from lifebayes.models.likelihood import check_support
+from lifebayes.models.names import pymc_name
 from lifebayes.models.parameter import Parameter
 from lifebayes.models.priors import Prior
-from lifebayes.models.single.model import SingleSample
 
 EFFECTS, NEW_EFFECT = "group_effect", "new_group_effect"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class _OneFamily(CovariateModel):
-    family: type[Family]
+class Regression(OneFamily):
+    """exp(x′β + u) multiplies the life or the hazard.
 
-    def __post_init__(self) -> None:
-        check_form(self.form, self.family)
-        check_support(self.family, self.data)
-        super().__post_init__()
-
-    @property
-    def title(self) -> str:
-        return f"{self.family._label()} {self.form.upper()} regression"
-
-    @property
-    def own_variables(self) -> Mapping[str, Parameter]:
-        return self.family.parameters
-
-    def baseline(self, values: Mapping[str, Any]) -> Family:
-        """The life distribution of the reference unit."""
-        return self.family._unchecked(**{name: values[name] for name in self.family.parameters})
-
-    def life(self, values: Mapping[str, Any], x: Sequence[Any], offset: Any = 0.0) -> Family:
-        effect = self.effect(values, self.column_names, x) + offset
-        return with_effect(self.baseline(values), effect, self.form)
-
-    def derived(self, draws: Draws) -> dict[str, Array]:
-        """The log time scale where every column is 0, which is what other software reports."""
-        name = only_scale(self.family)
-        if self.form != "aft" or name is None or not self.column_names:
-            return {}
-        scale = self.family.parameters[name]
-        log_scale = draws[name] if scale.log_time else xp.log(draws[name]) / scale.time_power
-        centre = self.design.centre.tolist()
-        return {"intercept": log_scale - self.effect(draws, self.column_names, centre)}
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Regression(_OneFamily, CompiledRows):
-    """One family whose life or hazard is multiplied by exp(x′β)."""
-
-    kind = "regression"
-
-    @property
-    def has_one_mode(self) -> bool:
-        return len(self.family.parameters) <= 2
-
-    def floor(self, name: str, values: Mapping[str, Any]) -> Any:
-        bound = self.family.parameters[name].floor
-        assert bound is not None
-        return bound(self.baseline(values))
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class GroupedRegression(_OneFamily):
-    """The same with exp(x′β + u), where each level of the column `group` has a normal effect u.
-
-    Draws also hold every group's effect, and one for a group that is not in the data.
+    Each level of the column `group`, if there is one, has a normal effect u. So has one further
+    group that is not in the data, for which predictions are made.
     """
 
-    kind = "grouped-regression"
-    adaptation = "low_rank"
-    group: str
+    kind = "regression"
+    group: str | None = None
 
     def __post_init__(self) -> None:
-        if len(self.groups) < 2:
+        if self.group is not None and len(self.groups) < 2:
             raise LifebayesError(
                 f"Every unit has the same {self.group}, so there is no spread between groups to "
                 "estimate. Leave out group=."
             )
-        if self.group in self.design.covariates:
+        if self.group is not None and self.group in self.design.covariates:
             raise LifebayesError(
                 f"{self.group} is both the group and a term of the formula, and the two effects "
                 "cannot be told apart. Keep one."
@@ -107,14 +58,19 @@ class GroupedRegression(_OneFamily):
         super().__post_init__()
 
     @cached_property
+    def _labels(self) -> pd.Series:
+        assert self.group is not None
+        return complete_column(self.data.covariates, self.group)
+
+    @cached_property
     def groups(self) -> list[str]:
         """The groups' labels."""
-        return levels_of(complete_column(self.data.covariates, self.group))
+        return [] if self.group is None else levels_of(self._labels)
 
     @cached_property
     def codes(self) -> Codes:
         """Each row's group."""
-        return codes_of(complete_column(self.data.covariates, self.group), self.groups)
+        return codes_of(self._labels, self.groups)
 
     @property
     def sd_name(self) -> str:
@@ -123,13 +79,58 @@ class GroupedRegression(_OneFamily):
 
     @property
     def own_variables(self) -> Mapping[str, Parameter]:
-        return {**self.family.parameters, self.sd_name: Parameter()}
+        return self.family.parameters | ({self.sd_name: Parameter()} if self.groups else {})
+
+    @cached_property
+    def vectors(self) -> Mapping[str, Vector]:
+        if not self.groups:
+            return {}
+        dim = pymc_name(str(self.group))
+        if dim in self.variables or self.is_taken(dim) or dim == "life_failure":
+            dim = f"level[{dim}]"
+        return {
+            EFFECTS: Vector({dim: self.groups}, self.sd_name, self._information),
+            NEW_EFFECT: Vector({}, self.sd_name),
+        }
 
     def default_priors(self) -> Mapping[str, Prior]:
         spread = Prior("normal", (0.0, 1.0 if self.form == "aft" else 2.0), 0.0, is_default=True)
-        return {**super().default_priors(), self.sd_name: spread}
+        return {**super().default_priors(), **({self.sd_name: spread} if self.groups else {})}
+
+    def row_effects(self, values: Mapping[str, Any]) -> list[tuple[Any, Positions]]:
+        return [(values[EFFECTS], self.codes)] if self.groups else []
+
+    def _group_at(self, at: Mapping[str, Any]) -> int | None:
+        """The position of the group that `at` names; None for a new one."""
+        if self.group is None or (label := at.get(self.group)) is None:
+            return None
+        if label_of(label) not in self.groups:
+            refusal = unknown(self.group, label, self.groups[:20])
+            raise LifebayesError(f"{refusal} For a new group, leave {self.group} out.")
+        return self.groups.index(label_of(label))
+
+    def distribution(self, draws: Draws, /, **at: Any) -> Family:
+        if self.group is None:
+            return super().distribution(draws, **at)
+        code = self._group_at(at)
+        at.pop(self.group, None)
+        offset = draws[NEW_EFFECT] if code is None else draws[EFFECTS][:, code]
+        return self.life(draws, self.columns_at(at), offset)
+
+    def view(self, at: Mapping[str, Any]) -> View:
+        if not self.groups or self._group_at(at) is not None:
+            return super().view(at)
+        unit = in_words(at) or ("reference unit" if self.design.names else "")
+        label = ", ".join(filter(None, [unit, f"new {self.group}"]))
+        return View(label=label, data=None, unit=self.data.unit, extrapolates=True)
+
+    def _tested_at(self, at: Mapping[str, Any]) -> tuple[LifeData, NDArray[np.bool_]]:
+        data, rows = super()._tested_at(at)
+        return data, rows & (self.codes == self._group_at(at)) if self.groups else rows
 
     def describe(self) -> list[str]:
+        if not self.groups:
+            return super().describe()
         return [
             *super().describe(),
             f"{plural(len(self.groups), 'group')} by {self.group}, with normal effects on the log "
@@ -138,40 +139,13 @@ class GroupedRegression(_OneFamily):
         ]
 
     def details(self) -> dict[str, Any]:
-        return super().details() | {"group": self.group, "n_groups": len(self.groups)}
+        own = {"group": self.group, "n_groups": len(self.groups)} if self.groups else {}
+        return super().details() | own
 
-    def distribution(self, draws: Draws, /, **at: Any) -> Family:
-        label = at.pop(self.group, None)
-        if label is None:
-            offset = draws[NEW_EFFECT]
-        elif label_of(label) in self.groups:
-            offset = draws[EFFECTS][:, self.groups.index(label_of(label))]
-        else:
-            shown = self.groups[:20]
-            raise LifebayesError(
-                f"{unknown(self.group, label, shown)} For a new group, leave {self.group} out."
-            )
-        return self.life(draws, self.columns_at(at), offset)
+    def to_record(self) -> dict[str, Any]:
+        return super().to_record() | {"group": self.group}
 
-    def row_distribution(self, draws: Draws) -> Family:
-        return self.life(self.as_table(draws), self.columns, draws[EFFECTS][:, self.codes])
-
-    def sample_prior(self, size: int, seed: Seed = None) -> dict[str, Array]:
-        rng = np.random.default_rng(seed)
-        own = {name: self.priors[name] for name in self.family.parameters}
-        valid = SingleSample(data=self.data, family=self.family, priors=own)
-        draws = super().sample_prior(size, rng) | valid.sample_prior(size, rng)
-        effects = draws[self.sd_name][:, None] * rng.standard_normal((size, len(self.groups) + 1))
-        return draws | {EFFECTS: effects[:, 1:], NEW_EFFECT: effects[:, 0]}
-
-    def observe(self, values: Mapping[str, Any]) -> None:
-        from lifebayes.models.pymc.observe import observe
-        from lifebayes.models.pymc.variables import add_normal_effects
-
-        effects = add_normal_effects(EFFECTS, values[self.sd_name], self._information())
-        add_normal_effects(NEW_EFFECT, values[self.sd_name], 0.0)
-        observe("life", self.life(values, self.columns, effects[self.codes]), self.data)
-
+    @cached_property
     def _information(self) -> Array:
         """A rough precision of each group's effect. It only sets the sampler's coordinates."""
         data = self.data

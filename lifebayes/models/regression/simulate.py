@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from lifebayes._scalars import positive
 from lifebayes._types import Seed
 from lifebayes.censoring.data import LifeData
 from lifebayes.errors import LifebayesError
@@ -12,7 +13,6 @@ from lifebayes.models.covariates.columns import codes_of, complete_column, level
 from lifebayes.models.covariates.simulate import (
     Censoring,
     censor,
-    checked_number,
     drawn_lives,
     unit_effects,
     unit_table,
@@ -65,6 +65,6 @@ def simulate_regression(
     if group is not None:
         values = complete_column(frame, group)
         levels = levels_of(values)
-        sd = checked_number("group_sd", group_sd, 0, np.inf)
+        sd = positive("group_sd", group_sd, zero=True)
         effect = effect + rng.normal(0, sd, len(levels))[codes_of(values, levels)]
     return censor(drawn_lives(dist, effect, form, rng), frame, censoring, rng)

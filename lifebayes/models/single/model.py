@@ -5,14 +5,15 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
 
 from lifebayes._types import Array, Draws
-from lifebayes.censoring.data import LifeData
+from lifebayes.censoring.data import LifeData, as_life_data
 from lifebayes.errors import LifebayesError
 from lifebayes.models.contract.samples import FamilyModel
+from lifebayes.models.families import get_family
 from lifebayes.models.family import Family
 from lifebayes.models.likelihood import check_support
 from lifebayes.models.parameter import Parameter, b_life_probability
@@ -35,13 +36,14 @@ class SingleSample(FamilyModel):
         check_support(self.family, self.data)
         super().__post_init__()
 
+    @classmethod
+    def of(cls, data: Any, family: str | type[Family], priors: Any = None) -> Self:
+        """The model from arguments as a user writes them."""
+        return cls(data=as_life_data(data), family=get_family(family), priors=priors or {})
+
     @property
     def title(self) -> str:
         return self.family._label()
-
-    @property
-    def samples(self) -> dict[str, LifeData]:
-        return {"life": self.data}
 
     @property
     def rows(self) -> LifeData:
@@ -58,7 +60,11 @@ class SingleSample(FamilyModel):
         if not lives:
             return None
         scales = [name for name, p in self.family.parameters.items() if p.follows_time_unit]
-        if len(scales) != 1 or self.family.discrete or "fraction" in self.family.parameters:
+        if (
+            not self.family._only_scale()
+            or self.family.discrete
+            or "fraction" in self.family.parameters
+        ):
             raise LifebayesError(
                 f"A prior on {lives[0]} needs a continuous family with one scale parameter, in "
                 f"which every unit fails. For {self.title}, put priors on "
@@ -98,8 +104,8 @@ class SingleSample(FamilyModel):
         scale = self._anchor[1]
         return {scale: getattr(self.members(draws)[0], scale)}
 
-    def derived_link(self, name: str) -> Literal["identity", "log", "logit"]:
-        return "log" if self.family.parameters[name].support[0] == 0 else "identity"
+    def parameter(self, name: str) -> Parameter:
+        return {**self.family.parameters, **self.variables}[name]
 
     def distribution(self, draws: Draws, /, **at: Any) -> Family:
         self._no_covariates(at)
@@ -112,3 +118,6 @@ class SingleSample(FamilyModel):
         if self._b_lives(priors) or (self._anchor and scales & set(priors)):
             kept = {k: v for k, v in kept.items() if not self.variables[k].follows_time_unit}
         return replace(self, priors={**kept, **priors})
+
+    def to_record(self) -> dict[str, Any]:
+        return super().to_record() | {"family": self.family}

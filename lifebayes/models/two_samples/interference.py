@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from lifebayes._nodes import sinh_nodes
 from lifebayes._types import Array
 from lifebayes.errors import LifebayesError
 from lifebayes.models import xp
@@ -91,9 +92,9 @@ def _mean_tail(over: Family, other: Family, tail: str) -> Array:
     """E[other's `tail` at T] for T ~ `over`, by the trapezoid rule on the log odds of T."""
 
     def total(v: Array, rows: Any) -> Array:
-        odds = 2 * np.sinh(v / 2)
+        odds, cells = sinh_nodes(v, 0.5)
         logsf = -np.logaddexp(0, odds)
-        weights = np.exp(odds + 2 * logsf) * np.cosh(v / 2)
+        weights = np.exp(odds + 2 * logsf) * cells
         sums = np.empty(rows.size)
         for part in chunks(rows.size, 8 * v.size):
             take = itemgetter(rows[part])

@@ -5,21 +5,22 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
-from lifebayes._types import Array, Draws, Seed
+from lifebayes._types import Array, Draws, Seed, size_of
 from lifebayes.censoring.data import LifeData, as_life_data
-from lifebayes.censoring.replay import replay
 from lifebayes.censoring.schemes import JointTypeII
 from lifebayes.errors import LifebayesError, unknown
 from lifebayes.models import xp
 from lifebayes.models.contract.samples import FamilyModel
+from lifebayes.models.contract.views import View
 from lifebayes.models.families import get_family
 from lifebayes.models.families.gie import GIE
 from lifebayes.models.family import Family
-from lifebayes.models.likelihood import check_support
+from lifebayes.models.likelihood import check_support, lack_of_information
 from lifebayes.models.parameter import Parameter
 from lifebayes.models.priors import Prior
 from lifebayes.models.priors.defaults import priors_by_variable
@@ -30,6 +31,7 @@ type Families = tuple[type[Family], type[Family]]
 
 DEFINITION = "R = P(X < Y): the stress X (first sample) is below the strength Y (second sample)"
 _SIDES = ("x", "y")
+_LABELS = {"x": "stress X", "y": "strength Y"}
 # About as wide as gie's default for one sample, but conjugate, as the exact posterior needs.
 _GIE_SHAPE = Prior("gamma", (0.1, 1e-6), is_default=True)
 
@@ -89,6 +91,7 @@ class TwoSamples(FamilyModel):
 
     kind = "two-samples"
     one_life_per_row = False
+    foremost = ("R",)
     data_y: LifeData
     families: Families
     shared: tuple[str, ...]
@@ -183,8 +186,8 @@ class TwoSamples(FamilyModel):
             return {} if value is None else {"R": value}
         return {"R": probability_below(x, y, self.equal)}
 
-    def derived_link(self, name: str) -> Literal["identity", "log", "logit"]:
-        return "logit"
+    def parameter(self, name: str) -> Parameter:
+        return self.variables.get(name, Parameter(support=(0.0, 1.0)))
 
     def distribution(self, draws: Draws, /, **at: Any) -> Family:
         side = at.pop("sample", None)
@@ -199,21 +202,43 @@ class TwoSamples(FamilyModel):
     def with_priors(self, priors: Mapping[str, Any]) -> Self:
         return super().with_priors(priors_by_variable(priors, self._names))
 
-    def with_data(self, data: Pair) -> Self:
+    def with_data(self, test: Pair) -> Self:
         """The same model and priors for another pair of samples, such as `replicate` gives."""
-        return replace(self, data=data[0], data_y=data[1])
+        return replace(self, data=test[0], data_y=test[1])
 
-    def replicate(self, draws: Draws, seed: Seed = None) -> list[Pair]:  # type: ignore[override]
-        """For each draw, a pair of samples. A joint test is rerun as one."""
-        rng, (x, y) = np.random.default_rng(seed), self.members(draws)
-        size = int(np.broadcast_shapes(x.batch_shape, y.batch_shape)[0])
+    def replicate(self, draws: Draws, seed: Seed = None) -> list[Pair]:
+        """A joint test is rerun as one."""
         scheme, sizes = self.data.scheme, (self.data.n_units, self.data_y.n_units)
-        if isinstance(scheme, JointTypeII) and scheme == self.data_y.scheme:
-            if sizes == (scheme.n1, scheme.n2):
-                return scheme.simulate((x, y), seed=rng, replicates=size)
-            return [pair[::-1] for pair in scheme.simulate((y, x), seed=rng, replicates=size)]
-        first = replay(self.data, x, seed=rng, replicates=size)
-        return list(zip(first, replay(self.data_y, y, seed=rng, replicates=size), strict=True))
+        if not (isinstance(scheme, JointTypeII) and scheme == self.data_y.scheme):
+            return super().replicate(draws, seed)
+        rng, (x, y), size = np.random.default_rng(seed), self.members(draws), size_of(draws)
+        if sizes == (scheme.n1, scheme.n2):
+            return scheme.simulate((x, y), seed=rng, replicates=size)
+        return [pair[::-1] for pair in scheme.simulate((y, x), seed=rng, replicates=size)]
+
+    def conditions(self) -> list[dict[str, Any]]:
+        return [{"sample": side} for side in _SIDES]
+
+    def view(self, at: Mapping[str, Any]) -> View:
+        data, label = self.samples[at["sample"]], _LABELS[at["sample"]]
+        return View(label=label, data=data, unit=data.unit, quantity="Stress or strength")
+
+    def listings(self) -> dict[str, LifeData | pd.DataFrame]:
+        return {_LABELS[side]: data for side, data in self.samples.items()}
+
+    def caption(self, name: str, at: Mapping[str, Any]) -> tuple[str, str | None]:
+        return ("R = P(X < Y)", None) if name == "R" else super().caption(name, at)
+
+    def lack(self) -> None:
+        """One sample may lack what the other supplies, so `cautions` speaks of each."""
+
+    def cautions(self, draws: Draws) -> list[str]:
+        found = []
+        for side, data in self.samples.items():
+            own = [k for k in self.free if k.endswith(f"_{side}") and k not in self.shared]
+            if own and (lack := lack_of_information(data, len(own))):
+                found.append(f"Sample {side}: {lack} R depends on what is assumed about it.")
+        return found
 
     def describe(self) -> list[str]:
         def sample(label: str, data: LifeData, family: type[Family]) -> str:
@@ -240,4 +265,11 @@ class TwoSamples(FamilyModel):
             "definition": DEFINITION,
             "shared": list(self.shared),
             "samples": samples,
+        }
+
+    def to_record(self) -> dict[str, Any]:
+        return super().to_record() | {
+            "data_y": self.data_y,
+            "families": self.families,
+            "shared": self.shared,
         }

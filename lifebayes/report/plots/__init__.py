@@ -5,22 +5,24 @@ and `lb.compare_families`, are drawn by their own ``plot`` method.
 """
 
 from lifebayes.report.plots._agreement import pp, qq
-from lifebayes.report.plots._answers import curve as curve
-from lifebayes.report.plots._answers import plans as plans
-from lifebayes.report.plots._answers import shrinkage_efficiency as shrinkage_efficiency
+from lifebayes.report.plots._answers import (
+    curve as curve,
+    plans as plans,
+    shrinkage_efficiency as shrinkage_efficiency,
+)
 from lifebayes.report.plots._calibration import calibration as calibration
 from lifebayes.report.plots._contours import contours
 from lifebayes.report.plots._curves import density, hazard, survival
-from lifebayes.report.plots._findings import method_comparison as method_comparison
-from lifebayes.report.plots._findings import model_choice as model_choice
-from lifebayes.report.plots._findings import predictive_check as predictive_check
-from lifebayes.report.plots._findings import sensitivity as sensitivity
+from lifebayes.report.plots._findings import (
+    method_comparison as method_comparison,
+    model_choice as model_choice,
+    predictive_check as predictive_check,
+    sensitivity as sensitivity,
+)
 from lifebayes.report.plots._overview import overview as overview
 from lifebayes.report.plots._paper import probability_paper
-from lifebayes.report.plots._parameters import prior_posterior
-from lifebayes.report.plots._parameters import trace as trace
-from lifebayes.report.plots._structured import joint_contours as joint_contours
-from lifebayes.report.plots._structured import paths
+from lifebayes.report.plots._parameters import prior_posterior, trace as trace
+from lifebayes.report.plots._structured import joint_contours as joint_contours, paths
 from lifebayes.report.plots._timeline import timeline
 
 # The other names above are what the results' own ``plot`` methods call, and are not public.

@@ -14,10 +14,8 @@ from lifebayes._types import Array
 from lifebayes.censoring.data import LifeData
 from lifebayes.errors import LifebayesError, plural
 from lifebayes.inference.results.base import Fit
-from lifebayes.models.covariates.model import CovariateModel
 from lifebayes.models.families.exponential import Exponential
 from lifebayes.models.likelihood import CHUNK
-from lifebayes.models.modes.mixture import MixtureModel
 from lifebayes.report.plots import _canvas as canvas
 from lifebayes.report.plots._canvas import Panel, literal
 from lifebayes.report.plots._lives import Life, lives_of, time_label
@@ -128,13 +126,11 @@ def _residuals(fit: Fit) -> LifeData:
             "Q-Q plot. Use fit.predictive_check()."
         )
     draws = fit._one_point()
-    if fit.method != "mle":
-        total = len(next(iter(fit._draws.values())))
+    if fit._uses_priors:
+        total = fit._size
         size = int(np.clip(10 * CHUNK // data.n_rows, 1, min(total, _RESIDUAL_DRAWS)))
         draws = {k: v[np.linspace(0, total - 1, size).astype(int)] for k, v in fit._draws.items()}
-    # A mixture's own rows use the component where only running units have one, which would bias.
-    model = CovariateModel if isinstance(spec, MixtureModel) else type(spec)
-    dist = model.row_distribution(spec, draws)
+    dist = spec.row_distribution(draws)
 
     def residual(times: Array) -> Array:
         bounded = (times > 0) & (times < np.inf)

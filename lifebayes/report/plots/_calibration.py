@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from lifebayes.inference.checks.calibration import Calibration
+    from lifebayes.inference.calibration import Calibration
 
 
 def calibration(result: Calibration) -> Figure:

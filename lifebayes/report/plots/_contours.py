@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lifebayes._scalars import probability
 from lifebayes._types import Array
 from lifebayes.errors import LifebayesError
 from lifebayes.inference.results.base import Fit
-from lifebayes.inference.results.posterior import PosteriorFit
-from lifebayes.inference.settings import probability
 from lifebayes.report.plots import _canvas as canvas
 from lifebayes.report.plots._canvas import Panel
 from lifebayes.report.plots._lives import checked_fit
@@ -75,10 +74,10 @@ def contour_panel(fit: Fit, x: str | None, y: str | None, prob: float) -> Panel:
                 f"{name} has one value in this fit, as on a boundary, so it has no contours. Name "
                 "other parameters, or fit with method='nuts'."
             )
-    if fit.method != "mle" and not isinstance(fit, PosteriorFit) and len(fit._spec.free) == 2:
+    if fit._uses_priors and not fit._has_draws and len(fit._spec.free) == 2:
         fit = fit._refit(method="exact", progress=False)  # an expansion does not know the tails
     plane = Plane((x, y), (on_log_axis(fit, x), on_log_axis(fit, y)))
-    posterior = None if fit.method == "mle" else posterior_surface(fit, plane, probs)
+    posterior = None if not fit._uses_priors else posterior_surface(fit, plane, probs)
     likelihood = likelihood_surface(fit, plane, probs)
     if posterior is None and likelihood is None:
         raise LifebayesError(
@@ -107,7 +106,7 @@ def _draw(
         ax.contourf(posterior.x, posterior.y, posterior.z, heights, colors=shades).set_gid(
             "posterior"
         )
-        name = "posterior" if isinstance(fit, PosteriorFit) else "normal approximation"
+        name = "posterior" if fit._has_draws else "normal approximation"
         ax.fill([], [], color=canvas.BLUE, alpha=0.4, lw=0, label=f"{name}, {levels} HPD")
     if likelihood is not None:
         pen: dict[str, Any] = {"colors": canvas.RED, "linestyles": "--", "linewidths": 1.4}

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 from lifebayes.errors import plural
 from lifebayes.inference.results.base import Fit
-from lifebayes.models.two_samples.model import TwoSamples
 from lifebayes.report.plots import _canvas as canvas
 from lifebayes.report.plots._agreement import pp_panel, qq_panel
 from lifebayes.report.plots._curves import curve_panel
@@ -19,18 +18,18 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PANELS, _MOST_PANELS = 6, 9
-_FOREMOST = ("R", "acceleration", "value_link", "effect_link")
 
 
 def overview(fit: Fit) -> Figure:
     """Survival, hazard, probability paper and P-P, then the first parameters' posteriors."""
-    panels = model_panels(fit)
-    lives = lives_of(fit)
-    second = "pdf" if isinstance(fit._spec, TwoSamples) or lives[0].dist.discrete else "hazard"
-    panels += [curve_panel(lives, "survival"), curve_panel(lives, second), paper_panel(lives)]
-    panels += unless_refused(lambda: [pp_panel(lives)])
-    spare = [curve_panel(lives, "hazard" if second == "pdf" else "pdf")]
-    spare += unless_refused(lambda: [qq_panel(lives)])
+    panels, spare = model_panels(fit), []
+    if fit._spec.conditions():
+        lives = lives_of(fit)
+        is_time = lives[0].view.quantity == "Time" and not lives[0].dist.discrete
+        second, third = ("hazard", "pdf") if is_time else ("pdf", "hazard")
+        panels += [curve_panel(lives, "survival"), curve_panel(lives, second), paper_panel(lives)]
+        panels += unless_refused(lambda: [pp_panel(lives)])
+        spare = [curve_panel(lives, third), *unless_refused(lambda: [qq_panel(lives)])]
     names = leading_names(fit)[: _MOST_PANELS - len(panels)]
     parameters = unless_refused(lambda: posterior_panels(fit, names, 0.95, None))
     size = len(panels) + len(parameters)
@@ -47,4 +46,4 @@ def overview(fit: Fit) -> Figure:
 
 def leading_names(fit: Fit) -> list[str]:
     """The rows of the summary, starting with any that the model exists to estimate."""
-    return sorted(fit._names, key=lambda name: name not in _FOREMOST)
+    return sorted(fit._names, key=lambda name: name not in fit._spec.foremost)

@@ -11,14 +11,11 @@ import numpy as np
 
 from lifebayes._types import Array
 from lifebayes.errors import LifebayesError, plural, unknown
-from lifebayes.inference.checks.diagnostics import has_chains
 from lifebayes.inference.results import intervals
 from lifebayes.inference.results.base import Fit
-from lifebayes.inference.results.posterior import PosteriorFit
-from lifebayes.models.bivariate.model import Bivariate
+from lifebayes.inference.results.convergence import Convergence
 from lifebayes.models.parameter import b_life_probability
 from lifebayes.models.priors import Prior
-from lifebayes.models.two_samples.model import TwoSamples
 from lifebayes.report.plots import _canvas as canvas
 from lifebayes.report.plots._canvas import Panel, literal
 from lifebayes.report.plots._lives import checked_fit
@@ -74,7 +71,7 @@ def prior_posterior(
 
 def posterior_panels(fit: Fit, names: Sequence[str], prob: float, kind: str | None) -> list[Panel]:
     """The prior and posterior of each of `names`."""
-    if fit.method == "mle":
+    if not fit._uses_priors:
         raise LifebayesError(
             "Maximum likelihood has no prior or posterior. Fit with method='nuts' or 'exact', or "
             "draw the likelihood with lb.plots.contours."
@@ -94,18 +91,11 @@ def check_names(fit: Fit, names: Sequence[str]) -> None:
 def figure_label(fit: Fit, name: str) -> str:
     """A parameter or figure with its unit, such as ``'b10 (hours)'``."""
     power = -1.0 if name.startswith("hazard(") else 0.0
-    if name in fit._spec.variables:
-        power = fit._spec.variables[name].time_power
-    elif name in (parameters := getattr(getattr(fit._spec, "family", None), "parameters", {})):
-        power = parameters[name].time_power
+    if name in fit._names or name in fit._spec.variables:
+        power = fit._spec.parameter(name).time_power
     elif name == "mean_life" or b_life_probability(name):
         power = 1.0
-    spec = fit._spec
-    if name == "R" and isinstance(spec, TwoSamples | Bivariate):
-        return "R = P(X < Y)"
-    of_y = name.endswith("_y") or (fit._at.get("sample") == "y" and name not in spec.variables)
-    data = spec.data_y if isinstance(spec, Bivariate) and of_y else spec.data
-    return canvas.with_unit(name, data.unit, power)
+    return canvas.with_unit(*fit._spec.caption(name, fit._at), power)
 
 
 def on_log_axis(fit: Fit, name: str) -> bool:
@@ -128,10 +118,8 @@ def _draw_posterior(fit: Fit, name: str, prob: float, kind: str, ax: Axes) -> No
         values, int(np.clip(np.sqrt(values.size) / 1.6, 8, 80)), (low, high)
     )
     heights = counts / (draws.size * np.diff(edges))
-    if isinstance(fit, PosteriorFit):
-        label, ends = "posterior", fit._variable_interval(name, prob, kind)
-    else:
-        label, ends = "normal approximation", tuple(intervals.from_draws(draws, prob, kind))  # type: ignore[assignment]
+    label = "posterior" if fit._has_draws else "normal approximation"
+    ends = fit._variable_interval(name, prob, kind)
     ax.stairs(heights, back(edges), fill=True, color=canvas.BLUE, alpha=0.4, label=label)
     ax.plot(
         ends,
@@ -193,28 +181,28 @@ def trace(fit: Fit) -> Figure:
 
 def trace_panels(fit: Fit, names: Sequence[str]) -> list[Panel]:
     """The chains of each of `names`."""
-    if not (isinstance(fit, PosteriorFit) and has_chains(fit)):
+    if (check := fit._convergence) is None:
         raise LifebayesError(
             f"method={fit.method!r} runs no chains, so there is no trace to draw. fit.plot() "
             "shows the result."
         )
-    return [Panel(partial(_draw_trace, fit, name), 2.7) for name in names]
+    return [Panel(partial(_draw_trace, fit, check, name), 2.7) for name in names]
 
 
-def _draw_trace(fit: PosteriorFit, name: str, ax: Axes) -> None:
-    chains = fit._chains[name]
+def _draw_trace(fit: Fit, check: Convergence, name: str, ax: Axes) -> None:
+    chains = fit._draws[name].reshape(fit._settings.chains, -1)
     every = -(-chains.shape[1] // _MOST_TRACED)
     draw = np.arange(1, chains.shape[1] + 1)
     ax.set_yscale("log" if on_log_axis(fit, name) else "linear")
     for index, chain in enumerate(chains):
         colour, label = canvas.pen(index)["color"], f"chain {index + 1}" * (len(chains) <= 6)
         ax.plot(draw[::every], chain[::every], color=colour, lw=0.5, alpha=0.7, label=label)
-    if np.any(diverging := np.asarray(fit._stats.get("diverging", False), dtype=bool)):
+    if np.any(diverging := np.asarray(check.stats.get("diverging", False), dtype=bool)):
         label = plural(int(diverging.sum()), "divergence")
         where = np.nonzero(diverging)[1] + 1
         ax.plot(where, chains[diverging], "x", color=canvas.ink(), markersize=4, label=label)
     ax.margins(x=0)
-    check, title = fit._convergence, name
+    title = name
     if name in check.r_hat:
         title += f": R-hat {check.r_hat[name]:.3f}, ESS {check.ess[name]:,.0f}"
     xlabel = "Draw" if every == 1 else f"Draw (1 in {every} shown)"

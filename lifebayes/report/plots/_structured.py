@@ -1,4 +1,4 @@
-"""Plots that only some models have: repeated readings, and pairs of lives."""
+"""A model's exhibits: paths of repeated readings, and the contours of pairs of lives."""
 
 from __future__ import annotations
 
@@ -7,15 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lifebayes._scalars import probability
 from lifebayes._types import Array
 from lifebayes.errors import LifebayesError
 from lifebayes.inference.results import intervals
 from lifebayes.inference.results.base import Fit
-from lifebayes.inference.settings import probability
-from lifebayes.inference.structured import contours
-from lifebayes.models.bivariate.model import Bivariate
-from lifebayes.models.degradation.model import Degradation
-from lifebayes.models.readings.model import ReadingModel
+from lifebayes.models.contract.views import Contours, Exhibit, Paths
 from lifebayes.report.plots import _canvas as canvas
 from lifebayes.report.plots._canvas import Panel
 from lifebayes.report.plots._curves import draw_band
@@ -28,13 +25,16 @@ if TYPE_CHECKING:
 _MOST_PATHS, _MOST_PAIRS = 150, 1500
 
 
+def _exhibits(fit: Fit) -> list[Exhibit]:
+    return fit._spec.exhibits(fit._draws, fit._at, fit._settings.rng(300))
+
+
 def model_panels(fit: Fit, prob: float = 0.95) -> list[Panel]:
     """What the model observes besides single lives, for the overview and the report."""
-    if isinstance(fit._spec, ReadingModel):
-        return [Panel(partial(_draw_paths, fit, fit._spec, prob))]
-    if isinstance(fit._spec, Bivariate):
-        return [Panel(partial(_draw_density, contours.joint_contours(fit)))]
-    return []
+    return [
+        Panel(partial(_draw_paths, x, prob) if isinstance(x, Paths) else partial(_draw_density, x))
+        for x in _exhibits(fit)
+    ]
 
 
 def paths(fit: Fit, *, prob: float = 0.95, ax: Axes | None = None) -> Axes:
@@ -54,57 +54,48 @@ def paths(fit: Fit, *, prob: float = 0.95, ax: Axes | None = None) -> Axes:
     >>> lb.plots.paths(fit).get_title("left")
     'Readings of 20 units'
     """
-    if not isinstance(checked_fit(fit)._spec, ReadingModel):
+    if not (found := [x for x in _exhibits(checked_fit(fit)) if isinstance(x, Paths)]):
         raise LifebayesError(
             f"The {fit.family} model has no readings. Paths need a fit from "
             "lb.structured.degradation or lb.structured.joint_longitudinal."
         )
-    return canvas.single(model_panels(fit, probability("prob", prob))[0], ax)
+    return canvas.single(Panel(partial(_draw_paths, found[0], probability("prob", prob))), ax)
 
 
-def _draw_paths(fit: Fit, spec: ReadingModel, prob: float, ax: Axes) -> None:
-    readings, failed, n = spec.readings, ~spec.data.right_censored, spec.data.n_rows
-    shown = np.isin(readings.codes, np.linspace(0, n - 1, _MOST_PATHS).round())
+def _draw_paths(paths: Paths, prob: float, ax: Axes) -> None:
+    n = paths.failed.size
+    shown = np.isin(paths.codes, np.linspace(0, n - 1, _MOST_PATHS).round())
     for mask, label, colour, dashes in (
-        (~failed, "not failed", canvas.GREY, "-"),
-        (failed, "failed", canvas.RED, "--"),
+        (~paths.failed, "not failed", canvas.GREY, "-"),
+        (paths.failed, "failed", canvas.RED, "--"),
     ):
-        if (rows := shown & mask[readings.codes]).any():
-            breaks = np.flatnonzero(np.diff(readings.codes[rows])) + 1
-            x, y = (np.insert(v[rows], breaks, np.nan) for v in (readings.time, readings.value))
+        if (rows := shown & mask[paths.codes]).any():
+            breaks = np.flatnonzero(np.diff(paths.codes[rows])) + 1
+            x, y = (np.insert(v[rows], breaks, np.nan) for v in (paths.time, paths.value))
             pen: dict[str, Any] = {"color": colour, "linestyle": dashes, "linewidth": 0.6}
             ax.plot(x, y, marker=".", markersize=2.5, alpha=0.65, label=label, **pen)
-    if isinstance(spec, Degradation):
-        _draw_new_path(fit, spec, prob, ax)
-    title = f"Readings of {f'{_MOST_PATHS} of ' * (n > _MOST_PATHS)}{n:,} units"
-    unit = spec.data.unit
-    xlabel = canvas.with_unit(readings.time_name, None if unit == readings.time_name else unit)
-    canvas.finish(ax, title, xlabel, readings.value_name)
+    if (new := paths.new) is not None:
+        band = canvas.finite(intervals.from_draws(new.values.T, prob, intervals.EQUAL_TAILED))
+        about = f"central {100 * prob:g}% of new units"
+        draw_band(ax, new.time, band, 0, f"median path of {new.label}", about)
+        ax.set_xlim(0, 1.02 * new.time[-1])
+    if paths.threshold is not None:
+        label = f"threshold {paths.threshold:g}"
+        ax.axhline(paths.threshold, color=canvas.ink(), linestyle=":", linewidth=1.4, label=label)
+        seen = np.append(paths.value, paths.threshold)
+        margin = 0.12 * np.ptp(seen)
+        ax.set_ylim(seen.min() - margin, seen.max() + margin)
+    title = f"{paths.title} of {f'{_MOST_PATHS} of ' * (n > _MOST_PATHS)}{n:,} units"
+    canvas.finish(ax, title, canvas.with_unit(*paths.time_label), paths.value_label)
 
 
-def _draw_new_path(fit: Fit, spec: Degradation, prob: float, ax: Axes) -> None:
-    readings, median_life = spec.readings, np.median(fit.distribution().quantile(0.5))
-    end = max(readings.time.max(), 1.2 * median_life)
-    time = np.linspace(0, end, 151)[1:]
-    values = spec.new_paths(fit._draws, time, fit._settings.rng(300), **fit._at)
-    band = canvas.finite(intervals.from_draws(values.T, prob, intervals.EQUAL_TAILED))
-    unit = "a new unit" if fit._at or not spec.design.names else "a new reference unit"
-    about = f"central {100 * prob:g}% of new units"
-    draw_band(ax, time, band, 0, f"median path of {unit}", about)
-    label = f"threshold {spec.threshold:g}"
-    ax.axhline(spec.threshold, color=canvas.ink(), linestyle=":", linewidth=1.4, label=label)
-    seen = np.append(readings.value, spec.threshold)
-    margin = 0.12 * np.ptp(seen)
-    ax.set(xlim=(0, 1.02 * end), ylim=(seen.min() - margin, seen.max() + margin))
-
-
-def joint_contours(result: contours.JointContours) -> Figure:
+def joint_contours(result: Contours) -> Figure:
     """The fitted and empirical contours over the pairs, beside the local dependence."""
     panels = [Panel(partial(draw, result), 4.0) for draw in (_draw_density, _draw_dependence)]
     return canvas.grid(panels, result.title)
 
 
-def _draw_density(result: contours.JointContours, ax: Axes) -> None:
+def _draw_density(result: Contours, ax: Axes) -> None:
     names = {height: f"{100 * share:g}%" for share, height in result.levels.items()}
     heights = sorted(names)
     fitted = ax.contour(result.x, result.y, result.density, heights, colors=canvas.BLUE)
@@ -131,7 +122,7 @@ def _draw_density(result: contours.JointContours, ax: Axes) -> None:
     canvas.finish(ax, "Joint density", *result.labels)
 
 
-def _draw_dependence(result: contours.JointContours, ax: Axes) -> None:
+def _draw_dependence(result: Contours, ax: Axes) -> None:
     from matplotlib.ticker import MaxNLocator
 
     values: Array = canvas.finite(result.local_dependence)

@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 
 from lifebayes._types import Array, Draws
-from lifebayes.inference.engines.native.target import Target
-from lifebayes.inference.methods.mle import without_priors
+from lifebayes.inference.engines.base import Target
 from lifebayes.inference.methods.optimize import Mode, find_modes, holding, maximize
 from lifebayes.inference.results.base import Fit
-from lifebayes.models.contract.samples import FamilyModel
+from lifebayes.models.contract.model import LifeModel
 
 # Rows × grid points that one pass may cost. Much data make a surface smooth, so that a spline
 # through a coarse grid serves.
@@ -104,7 +103,7 @@ class _Grid:
         return Surface(x, y, np.maximum(z, heights.min() - 30), heights)
 
 
-def _side(spec: FamilyModel, cost: float = 1) -> int:
+def _side(spec: LifeModel, cost: float = 1) -> int:
     return int(np.clip(np.sqrt(_BUDGET / (cost * spec.row_counts.size)), 7, _SIDE))
 
 
@@ -120,9 +119,9 @@ def posterior_surface(fit: Fit, plane: Plane, probs: Array) -> Surface:
     spec, cloud = fit._spec, plane.place(fit._draws)
     bounds = [spec.priors[k].support if k in spec.free else (-np.inf, np.inf) for k in plane.names]
     grid = _Grid(plane, cloud, bounds)
-    if not (isinstance(spec, FamilyModel) and set(spec.free) == set(plane.names)):
+    if not (spec.is_searchable and set(spec.free) == set(plane.names)):
         return _smoothed(grid, probs)
-    target = Target(spec)
+    target = fit._engine.target
 
     def density(points: Array) -> Array:
         values = plane.values(points)
@@ -158,9 +157,9 @@ def likelihood_surface(fit: Fit, plane: Plane, probs: Array) -> Surface | None:
     None where the model has no such likelihood, as with random effects or a derived figure.
     """
     spec = fit._spec
-    if not (isinstance(spec, FamilyModel) and set(plane.names) <= set(spec.free)):
+    if not (spec.is_searchable and set(plane.names) <= set(spec.free)):
         return None
-    target = Target(without_priors(spec))
+    target = fit._engine.for_model(spec.without_priors()).target
     held = [target.spec.free.index(name) for name in plane.names]
     if target.size > 2 and any(target.coordinates.axes[i].floored for i in held):
         return None

@@ -393,7 +393,7 @@ def test_a_huge_test_costs_only_its_failures():
         ("weibull", None, "values for its parameters"),
         (lb.Weibull(shape=2, scale=[1, 2]), None, r"shape \(2,\), but replicates is None"),
         (lb.Weibull(shape=2, scale=[1, 2]), 3, r"shape \(2,\), but replicates is 3"),
-        (DIST, 0, "replicates is 0"),
+        (DIST, 0, "replicates must be a whole number, 1 or more, not 0"),
     ],
 )
 def test_bad_arguments_to_simulate(dist, replicates, message):

@@ -10,7 +10,7 @@ TRUTH = lb.Weibull(shape=1.5, scale=10)
 
 def bootstrap(data, family, replicates, rng):
     mle = lb.fit(data, family, method="mle")
-    return p_values(mle._spec, mle._target.coordinates.to_values(mle._point), replicates, rng)[1]
+    return p_values(mle._engine, mle._target.coordinates.to_values(mle._point), replicates, rng)[1]
 
 
 def complete(rng):

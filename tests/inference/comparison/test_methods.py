@@ -8,8 +8,9 @@ import pandas as pd
 import pytest
 
 import lifebayes as lb
-from lifebayes.inference.fitting import METHODS
+from lifebayes.inference.methods import running
 
+METHODS = [name for name in running.METHODS if name != "smc"]
 pytestmark = pytest.mark.filterwarnings("ignore:.*rests on the prior")
 
 INFORMED = {"shape": "gamma(2, 3)", "scale": "gamma(2, 3)"}

@@ -3,7 +3,6 @@ import pytest
 from scipy import stats
 
 import lifebayes as lb
-from lifebayes.inference.comparison import shrinking
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*rests on the prior")
 
@@ -116,10 +115,7 @@ def test_other_censoring_gets_a_caution():
 
 
 def test_the_plot_gets_a_curve_with_the_guess_marked(monkeypatch):
-    class Plots:
-        shrinkage_efficiency = staticmethod(lambda curve: curve)
-
-    monkeypatch.setattr(shrinking, "report_layer", lambda name: Plots)
+    monkeypatch.setattr(lb.plots, "shrinkage_efficiency", lambda curve: curve)
     curve = lb.comparison.shrinkage(SHORT, "rayleigh", guess=500, strength=10).plot()
     assert curve.marked == pytest.approx(500 / 625.535)
     assert np.interp(curve.marked, curve.table.index, curve.table[10]) == pytest.approx(
@@ -140,7 +136,7 @@ def test_results_print():
         (SHORT, {"family": "gie"}, "exponential, rayleigh and weibull"),
         (SHORT, {"family": "weibull"}, "known shape"),
         (SHORT, {"shape": 2}, "has no shape"),
-        (SHORT, {"guess": -1}, "guess must be a positive"),
+        (SHORT, {"guess": -1}, "guess must be positive"),
         (SHORT, {"strength": 5}, "give guess="),
         (SHORT, {"guess": 30, "strength": 0.1}, "0.53 or more"),
         (SHORT, {"prior": "gamma(2, 3)"}, "needs a prior such as"),

@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 import lifebayes as lb
-from lifebayes.inference.checks.sensitivity.alternatives import to_power
 from lifebayes.models.priors import as_prior
+from lifebayes.models.priors.powers import to_power
 
 
 def quiet_fit(*args, **options):

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import lifebayes as lb
-from lifebayes.inference.engines.native.target import Target
+from lifebayes.inference.engines import engine_for
 from lifebayes.models.bivariate.model import Bivariate
 
 bivariate, simulate = lb.structured.bivariate, lb.structured.simulate_bivariate
@@ -54,7 +54,7 @@ def assert_recovers(fit, dist):
     table = fit.summary(prob=0.998)
     for name in fit._spec.free:
         assert table.at[name, "lower"] < dist.values[name] < table.at[name, "upper"], name
-    assert not fit._convergence.problems()
+    assert not fit._verdict.problems()
 
 
 @pytest.mark.checked
@@ -134,7 +134,10 @@ def test_the_compiled_numpy_and_pymc_densities_agree(dist, pairs):
     from lifebayes.models.pymc.priors import INTERPRET
 
     spec = Bivariate(data=pairs[0], data_y=pairs[1], family=dist.name, priors={})
-    target, values = Target(spec), {k: np.array([v]) for k, v in dist.values.items()}
+    target, values = (
+        engine_for(spec, "native").target,
+        {k: np.array([v]) for k, v in dist.values.items()},
+    )
     point = target.coordinates.to_points(values)[0]
     compiled = target.likelihood(point)
     accurate = spec.log_likelihood(values) @ spec.row_counts
@@ -245,7 +248,7 @@ def test_the_default_posterior_follows_each_time_unit(dist):
     heights = []
     for factors in ({"x": 1, "y": 1}, {"x": 3600, "y": 1e-6}):
         data = lb.LifeData(x * factors["x"]), lb.LifeData(y * factors["y"])
-        target = Target(Bivariate(data=data[0], data_y=data[1], family=dist.name, priors={}))
+        target = engine_for(Bivariate.of(data, dist), "native").target
         values = {
             name: dist.values[name]
             * np.linspace(0.6, 1.5, 4)

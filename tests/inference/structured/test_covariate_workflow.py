@@ -11,9 +11,9 @@ import pytest
 from matplotlib import pyplot
 
 import lifebayes as lb
-from lifebayes.inference.engines.native.target import Target
+from lifebayes.inference.engines import engine_for
+from lifebayes.models.names import pymc_name
 from lifebayes.models.pymc.priors import INTERPRET
-from lifebayes.models.pymc.variables import pymc_name
 
 S = lb.structured
 # Markup for HTML, a spreadsheet, Matplotlib and NetCDF.
@@ -82,7 +82,7 @@ def every_model(*quick):
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")  # PyTensor evaluates both branches
 @every_model()
 def test_the_compiled_path_has_the_log_density_of_the_pymc_model(fit):
-    spec, target = fit._spec, Target(fit._spec)
+    spec, target = fit._spec, engine_for(fit._spec, "native").target
     model = pm.model.transform.conditioning.remove_value_transforms(fit.model)
     logp = model.compile_logp(mode=INTERPRET)
     points = target.coordinates.to_points(fit._some(slice(3)))
@@ -111,7 +111,7 @@ def test_sensitivity(fit):
 @every_model("ph", "competing risks", "partially accelerated")
 def test_loo_covers_every_unit(fit):
     pointwise = fit.idata["log_likelihood"]["life"].to_numpy().reshape(4000, -1)
-    target = Target(fit._spec)
+    target = engine_for(fit._spec, "native").target
     compiled = target.likelihood.value(target.coordinates.to_points(fit._draws))
     assert pointwise.shape[1] == fit.data.n_units
     np.testing.assert_allclose(pointwise.sum(axis=1), compiled, rtol=1e-9)

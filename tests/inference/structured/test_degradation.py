@@ -8,7 +8,6 @@ import pytest
 from scipy import integrate, stats
 
 import lifebayes as lb
-from lifebayes.inference.structured import repeated_readings
 
 S = lb.structured
 CRACKS = {
@@ -37,10 +36,8 @@ def simulate(path, n, seed=1, life=LIFE, times=TIMES, **changes):
 
 
 @pytest.fixture
-def model(monkeypatch):
-    """`degradation`, stopped before it fits."""
-    monkeypatch.setattr(repeated_readings, "fitted", lambda spec, *rest: spec)
-    return S.degradation
+def model():
+    return lambda *args, **options: lb.Model.degradation(*args, **options)._spec
 
 
 @pytest.fixture(scope="module")

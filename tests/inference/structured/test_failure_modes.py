@@ -6,7 +6,7 @@ import pytest
 from scipy import integrate, optimize, stats
 
 import lifebayes as lb
-from lifebayes.inference.engines.native.target import Target
+from lifebayes.inference.engines import engine_for
 from lifebayes.models.modes.competing_risks import CompetingRisksModel
 from lifebayes.models.modes.mixture import MixtureModel
 
@@ -67,7 +67,7 @@ def test_likelihood_of_every_kind_of_row(kind):
 
     truth = np.array([expected(value, *row) for value, row in zip(x, rows, strict=True)])
     np.testing.assert_allclose(spec.log_likelihood(draws)[0], truth, atol=1e-7)
-    target = Target(spec)
+    target = engine_for(spec, "native").target
     point = target.coordinates.to_points(draws)[0]
     value, *gradient = target.likelihood(point)
     assert value == pytest.approx(count @ truth, abs=1e-6)
@@ -237,7 +237,7 @@ def test_shock_absorbers_as_competing_risks(shock_absorbers, within_monte_carlo_
 def test_shock_absorbers_as_a_mixture(shock_absorbers):
     with pytest.warns(lb.LifebayesWarning, match="rests on the prior"):
         fit = S.mixture(shock_absorbers, "weibull", mode="mode", seed=1)
-    assert not fit._convergence.problems()
+    assert not fit._verdict.problems()
     assert "7 Mode1, 4 Mode2, 27 not known. 'Censored' is read as not known." in str(fit)
     # The single Weibull (3.160470, 27718.718) has 70% surviving 20,000 km.
     survival = fit.survival(20_000).iloc[0]

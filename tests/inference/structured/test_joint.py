@@ -6,9 +6,8 @@ import pytest
 from scipy import integrate, special, stats
 
 import lifebayes as lb
-from lifebayes.inference.fitting import run
-from lifebayes.inference.structured import repeated_readings
-from lifebayes.inference.structured.options import settings_for
+from lifebayes.inference.methods.running import run
+from lifebayes.inference.settings import Settings
 from lifebayes.models.readings.integrals import log_frailty_survival
 
 S = lb.structured
@@ -30,10 +29,8 @@ def mle(table, *args, **options):
 
 
 @pytest.fixture
-def model(monkeypatch):
-    """`joint_longitudinal`, stopped before it fits."""
-    monkeypatch.setattr(repeated_readings, "fitted", lambda spec, *rest: spec)
-    return S.joint_longitudinal
+def model():
+    return lambda *args, **options: lb.Model.joint_longitudinal(*args, **options)._spec
 
 
 @pytest.fixture(scope="module")
@@ -163,7 +160,7 @@ def test_the_posterior_does_not_depend_on_any_units(model, table):
         return spec.log_likelihood(values).sum(axis=1) + sum(spec.log_prior(values).values())
 
     assert np.ptp(posterior(ours, draws) - posterior(theirs, moved)) < 1e-4
-    fits = [run(spec, settings_for("mle", 1, {})) for spec in (ours, theirs)]
+    fits = [run(spec, Settings(method="mle", seed=1)) for spec in (ours, theirs)]
     assert fits[0].summary().at["lag", "estimate"] == pytest.approx(
         fits[1].summary().at["lag", "estimate"], rel=1e-4
     )

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import lifebayes as lb
-from lifebayes.inference.engines.native.target import Target
+from lifebayes.inference.engines import engine_for
 
 S = lb.structured
 JOINT_LIFE = lb.Weibull(shape=1.5, scale=15)
@@ -99,7 +99,7 @@ def test_the_pymc_model_has_the_density_that_was_sampled(fit):
     model, draws, target = (
         remove_value_transforms(fit.model),
         fit._some(slice(1)),
-        Target(fit._spec),
+        engine_for(fit._spec, "native").target,
     )
     point = {name: draws[name][0] for name in fit.priors}
     likelihood = target.likelihood.value(target.coordinates.to_points(draws))[0]

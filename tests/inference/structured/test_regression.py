@@ -153,7 +153,7 @@ def simulated_from(name, form):
 def test_every_continuous_family(family, form):
     data, truth = simulated_from(family, form)
     fit = S.regression(data, family, "volts + supplier", form=form, seed=1)
-    assert not fit._convergence.problems()
+    assert not fit._verdict.problems()
     assert_near(fit, truth)
 
 

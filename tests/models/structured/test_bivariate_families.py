@@ -212,7 +212,10 @@ def test_simulated_censoring():
         (lambda: BETA.margin("x", given=-1), "positive time"),
         (lambda: BETA.moment(-1, 1), "0 or more"),
         (lambda: lb.structured.simulate_bivariate(lb.Weibull(1, 1), 5), "two lives"),
-        (lambda: lb.structured.simulate_bivariate(BETA, 0), "n is 0"),
+        (
+            lambda: lb.structured.simulate_bivariate(BETA, 0),
+            "n must be a whole number, 1 or more, not 0",
+        ),
         (lambda: lb.structured.simulate_bivariate(Rayleigh([1, 2], 1, 1), 2), "one value"),
         (lambda: lb.structured.simulate_bivariate(BETA, 3, censoring=(1, 2, 3)), "for x, for y"),
     ],

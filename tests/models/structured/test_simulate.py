@@ -88,7 +88,7 @@ def test_partially_accelerated():
     [
         (lambda: S.simulate_regression(LIFE, X, "x", {}), "Give a coefficient for x"),
         (lambda: S.simulate_regression(LIFE, X, "x", {"y": 1}), "Unknown coefficient 'y'"),
-        (lambda: S.simulate_regression(LIFE, X, "x", {"x": np.nan}), "x must be a number"),
+        (lambda: S.simulate_regression(LIFE, X, "x", {"x": np.nan}), "x must be a finite number"),
         (lambda: S.simulate_regression(LIFE, X, "1", {}, group="x"), "group_sd together"),
         (lambda: S.simulate_regression(lb.Poisson(3), X, "1", {}), "continuous family"),
         (lambda: S.simulate_mixture(MODES, [0.5, 0.6], 10), "add up to 1"),

@@ -1,7 +1,6 @@
-"""Choosing among families, or among any fits of the same data."""
+"""Choosing among any fits of the same data."""
 
-from lifebayes.inference.checks.choice.families import compare_families
 from lifebayes.inference.checks.choice.fits import compare_fits
 from lifebayes.inference.checks.choice.result import ModelChoice
 
-__all__ = ["ModelChoice", "compare_families", "compare_fits"]
+__all__ = ["ModelChoice", "compare_fits"]

@@ -1,7 +1,6 @@
 """P-values for the fit of a family, by a parametric bootstrap that repeats the whole analysis."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -10,15 +9,14 @@ from lifebayes.censoring.data import LifeData
 from lifebayes.censoring.replay import replay
 from lifebayes.errors import LifebayesError
 from lifebayes.inference.checks.choice import goodness
-from lifebayes.inference.engines.native.target import Target
+from lifebayes.inference.engines.base import Engine
 from lifebayes.inference.methods.optimize import find_modes, maximize
 from lifebayes.models.family import Family
 from lifebayes.models.likelihood import chunks
-from lifebayes.models.single.model import SingleSample
 
 
 def p_values(
-    spec: SingleSample,
+    engine: Engine,
     estimate: dict[str, Array],
     replicates: int,
     rng: np.random.Generator,
@@ -29,6 +27,7 @@ def p_values(
     Each replicate is censored as the data were and gets its own MLE. One in which nothing
     fails has no fit to test, and is left out as the real data would have been.
     """
+    spec = engine.spec
     dist = spec.distribution(estimate)
     cells = goodness.Cells.of(spec.data, dist)
     observed = goodness.statistics(spec.data, dist, cells)
@@ -36,7 +35,7 @@ def p_values(
     for part in chunks(replicates, spec.data.n_units):
         for test in replay(spec.data, dist, seed=rng, replicates=len(range(replicates)[part])):
             tick()
-            if test.n_failures and (fitted := _refit(spec, test, estimate)) is not None:
+            if test.n_failures and (fitted := _refit(engine, test, estimate)) is not None:
                 found.append(goodness.statistics(test, fitted, cells))
     if replicates and len(found) < replicates / 2:
         raise LifebayesError(f"Only {len(found)} of {replicates} replicates could be fitted.")
@@ -47,13 +46,11 @@ def p_values(
     return observed, (1 + as_large) / (1 + len(found))
 
 
-def _refit(spec: SingleSample, data: LifeData, start: dict[str, Array]) -> Family | None:
+def _refit(engine: Engine, data: LifeData, start: dict[str, Array]) -> Family | None:
     """The best-fitting member, or one near the limit if the likelihood has no maximum."""
     try:
-        model = replace(spec, data=data)
-        if not model.free:
-            return model.distribution(start)
-        target = Target(model)
+        model = engine.spec.with_data(data)
+        target = engine.for_model(model).target
         point = np.nan_to_num(target.coordinates.to_points(start), posinf=30, neginf=-30)
         best = maximize(target.likelihood, point, 1e-10)
         if target.size > 2 or not best.is_peak:

@@ -1,6 +1,5 @@
 """`lb.compare_fits`: any models of the same data, side by side."""
 
-from collections import Counter
 from collections.abc import Mapping
 
 import numpy as np
@@ -8,16 +7,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from lifebayes._types import Array
-from lifebayes.errors import LifebayesError
+from lifebayes.errors import LifebayesError, listed
 from lifebayes.inference.checks.choice import ranking
 from lifebayes.inference.checks.choice.result import ModelChoice
-from lifebayes.inference.checks.finding import samples
 from lifebayes.inference.results import display
 from lifebayes.inference.results.base import Fit
-from lifebayes.inference.results.posterior import PosteriorFit
 from lifebayes.models.contract.model import LifeModel
-from lifebayes.models.modes.components import ComponentModel
-from lifebayes.models.modes.labels import UNKNOWN
 
 
 def compare_fits(fits: Mapping[str, Fit]) -> ModelChoice:
@@ -57,7 +52,7 @@ def compare_fits(fits: Mapping[str, Fit]) -> ModelChoice:
         )
     posteriors = {}
     for name, fit in fits.items():
-        if not isinstance(fit, PosteriorFit):
+        if not fit._has_draws:
             raise fit._needs_draws(f"Comparing {name!r}")
         posteriors[str(name)] = fit
     specs = {name: fit._spec for name, fit in posteriors.items()}
@@ -78,32 +73,16 @@ def compare_fits(fits: Mapping[str, Fit]) -> ModelChoice:
 
 
 def _same_units(a: LifeModel, b: LifeModel) -> bool:
-    first, second = samples(a).values(), samples(b).values()
+    first, second = a.samples.values(), b.samples.values()
     return (
         a.one_life_per_row == b.one_life_per_row
         and (a.one_life_per_row or np.array_equal(a.row_counts, b.row_counts))
-        and getattr(a, "readings", None) == getattr(b, "readings", None)
         and len(first) == len(second)
         and all(
             x.merged().to_frame().equals(y.merged().to_frame())
             for x, y in zip(first, second, strict=True)
         )
     )
-
-
-def _scored_modes(spec: LifeModel) -> Counter[tuple[float, float, str]]:
-    """How many units have a known mode that the likelihood explains, by life and mode."""
-    found: Counter[tuple[float, float, str]] = Counter()
-    if isinstance(spec, ComponentModel):
-        data = spec.data
-        for row in np.flatnonzero(spec.codes != UNKNOWN):
-            found[data.lower[row], data.upper[row], spec.labels[spec.codes[row]]] += data.count[row]
-    return found
-
-
-def _is_discrete(spec: LifeModel) -> bool:
-    families = getattr(spec, "families", None) or [getattr(spec, "family", None)]
-    return any(getattr(family, "discrete", False) for family in families)
 
 
 def _check_comparable(specs: Mapping[str, LifeModel]) -> None:
@@ -114,14 +93,15 @@ def _check_comparable(specs: Mapping[str, LifeModel]) -> None:
                 f"{first!r} and {name!r} are fits of different observations, so their scores "
                 "cannot be compared. Fit every model to the same units, in the same time unit."
             )
-        if _scored_modes(spec) != _scored_modes(reference):
+        ours, theirs = spec.also_explains, reference.also_explains
+        if unlike := [what for what in {**ours, **theirs} if ours.get(what) != theirs.get(what)]:
             raise LifebayesError(
-                f"{first!r} and {name!r} do not explain the same failure modes. A model that also "
-                "predicts each unit's mode scores lower for that alone. Give both the same mode= "
-                "column, or neither."
+                f"{first!r} and {name!r} are fits of different observations: they do not explain "
+                f"the same {listed(unlike)}. A model that also predicts them scores lower for that "
+                "alone, so give the same ones to both, or to neither."
             )
-        if _is_discrete(spec) != _is_discrete(reference):
-            raise mixed_kinds(*((name, first) if _is_discrete(spec) else (first, name)))
+        if spec.is_discrete != reference.is_discrete:
+            raise mixed_kinds(*((name, first) if spec.is_discrete else (first, name)))
 
 
 def mixed_kinds(discrete: str, continuous: str) -> LifebayesError:

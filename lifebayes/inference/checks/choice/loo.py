@@ -1,23 +1,20 @@
 """Leave-one-out cross-validation by unit, and DIC, computed on the distinct rows."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lifebayes._progress import progress_bar
 from lifebayes._types import Array
-from lifebayes.censoring.data import LifeData
 from lifebayes.errors import LifebayesError
-from lifebayes.inference.checks.diagnostics import has_chains
-from lifebayes.inference.results.posterior import PosteriorFit
+from lifebayes.inference.results.base import Fit
 from lifebayes.models.contract.model import LifeModel
-from lifebayes.models.contract.samples import FamilyModel
 from lifebayes.models.likelihood import chunks
-from lifebayes.models.single.model import SingleSample
-from lifebayes.models.two_samples.model import TwoSamples
 
 MOST_K = 0.7
-_MOST_REFITS = 20
+# The most rows that are refitted, on an engine whose refits are quick and on one whose are not.
+_MOST_REFITS, _MOST_SLOW_REFITS = 20, 5
 # The rows' variances of log-likelihood add up to about the number of parameters, so few rows have
 # uneven weights. The most uneven are smoothed; on the rest smoothing would change nothing.
 _SMOOTHED_ROWS, _SMALL_VARIANCE = 200, 0.01
@@ -47,8 +44,8 @@ class Loo:
         return int(self.counts @ ((self.pareto_k > MOST_K) & ~self.refitted))
 
 
-def leave_one_out(fit: PosteriorFit, refit: bool = True) -> Loo:
-    """PSIS-LOO in one pass over chunks of draws, then refits where they are needed and cheap."""
+def leave_one_out(fit: Fit, refit: bool = True) -> Loo:
+    """PSIS-LOO in one pass over chunks of draws, then refits where they are needed."""
     spec, counts = fit._spec, fit._spec.row_counts
     step = max(1, min(fit._size * counts.size // _MOST_CELLS, fit._size // _FEWEST_DRAWS))
     used = np.arange(0, fit._size, step)
@@ -67,9 +64,13 @@ def leave_one_out(fit: PosteriorFit, refit: bool = True) -> Loo:
         elpd[row], k[row] = _smoothed(column, efficiency) or (elpd[row], np.nan)
 
     refitted = np.zeros(counts.size, dtype=bool)
-    for row in np.argsort(-k)[: _MOST_REFITS * refit]:
-        if k[row] > MOST_K and (exact := by_refit(fit, row)) is not None:
-            elpd[row], refitted[row] = exact, True
+    if refit and (doubtful := np.argsort(-k)[: np.sum(k > MOST_K)]).size:
+        doubtful = doubtful[: _MOST_REFITS if fit._refits_quickly else _MOST_SLOW_REFITS]
+        with progress_bar("Refitting", doubtful.size, fit._settings.progress) as update:
+            for done, row in enumerate(doubtful, 1):
+                if (exact := by_refit(fit, row)) is not None:
+                    elpd[row], refitted[row] = exact, True
+                update(done)
     return Loo(elpd, density - np.log(used.size), k, refitted, counts, -2 * total / used.size)
 
 
@@ -79,7 +80,7 @@ def _log_sum(table: Array) -> Array:
     return top + np.log(np.exp(table - top).sum(axis=0))
 
 
-def _uneven_rows(fit: PosteriorFit, n_rows: int) -> NDArray[np.intp]:
+def _uneven_rows(fit: Fit, n_rows: int) -> NDArray[np.intp]:
     """The rows whose log-likelihood varies most over a few draws."""
     if n_rows <= _SMOOTHED_ROWS:
         return np.arange(n_rows)
@@ -94,14 +95,16 @@ def _uneven_rows(fit: PosteriorFit, n_rows: int) -> NDArray[np.intp]:
     return np.argsort(-variance)[: max(_SMOOTHED_ROWS, np.sum(variance > _SMALL_VARIANCE))]
 
 
-def _efficiency(fit: PosteriorFit) -> float:
+def _efficiency(fit: Fit) -> float:
     """Effective draws for each draw, which sets the length of the tail that is smoothed."""
     from arviz_stats.base import array_stats
 
-    if not has_chains(fit):
+    if fit._convergence is None or not (chains := fit._convergence.chains):
         return 1.0
     with np.errstate(all="ignore"):
-        ess = array_stats.ess(np.stack([fit._chains[k] for k in fit._spec.free]), method="mean")
+        ess = array_stats.ess(
+            np.stack([chains[k] for k in fit._spec.free or chains]), method="mean"
+        )
     return float(np.nan_to_num(ess.mean() / fit._size, nan=1.0))
 
 
@@ -119,20 +122,18 @@ def _smoothed(log_likelihood: Array, efficiency: float) -> tuple[float, float] |
     return float(_log_sum(log_weights + log_likelihood)), float(k)
 
 
-def by_refit(fit: PosteriorFit, row: int) -> float | None:
+def by_refit(fit: Fit, row: int) -> float | None:
     """The log predictive density of a unit of `row` from a fit without it, under the same priors.
 
-    None if the model cannot be refitted cheaply, or has no posterior without the unit.
+    None if there is no posterior without the unit, or it cannot be sampled.
     """
     spec = fit._spec
     try:
-        reduced = _without_unit(spec, row)
-        if reduced is None:
-            return None
-        other = fit._refit(reduced, method=quickest_method(spec), progress=False)
+        other = fit._refit(spec.without(row), method=quickest_method(spec), progress=False)
     except LifebayesError:
         return None
-    assert isinstance(other, PosteriorFit)
+    if other._convergence is not None and other._convergence.is_stuck:
+        return None
     points, weights = other._weighted
     parts = [
         {k: v[p] for k, v in points.items()} for p in chunks(weights.size, spec.row_counts.size)
@@ -147,29 +148,12 @@ def quickest_method(spec: LifeModel) -> str:
 
     Along a joint constraint the density can have spikes, among which NUTS takes minutes.
     """
-    if len(spec.free) <= 2:
-        return "exact"
-    return "metropolis" if isinstance(spec, FamilyModel) and spec.has_joint_constraint else "nuts"
+    if spec.methods is not None:
+        return "nuts"
+    return "exact" if len(spec.free) <= 2 else "metropolis" if spec.has_joint_constraint else "nuts"
 
 
-def _without_unit(spec: LifeModel, row: int) -> LifeModel | None:
-    if isinstance(spec, SingleSample):
-        return replace(spec, data=_one_fewer(spec.data, row))
-    if isinstance(spec, TwoSamples):
-        x, y = spec.data, spec.data_y
-        later = row - x.merged().n_rows
-        return spec.with_data((_one_fewer(x, row), y) if later < 0 else (x, _one_fewer(y, later)))
-    return None
-
-
-def _one_fewer(data: LifeData, row: int) -> LifeData:
-    rows = data.merged()
-    count = rows.count - (np.arange(rows.n_rows) == row)
-    columns = (rows.lower, rows.upper, count, rows.entry, rows.cutoff)
-    return LifeData._of(columns, None, data.unit, None).select(count > 0)
-
-
-def dic(fit: PosteriorFit, mean_deviance: float) -> tuple[float, float]:
+def dic(fit: Fit, mean_deviance: float) -> tuple[float, float]:
     """DIC = D̄ + pD, and pD = D̄ − D(θ̄). Positive parameters are averaged on the log scale."""
     spec = fit._spec
     centre = {name: values.mean(axis=0, keepdims=True) for name, values in fit._draws.items()}
@@ -177,11 +161,7 @@ def dic(fit: PosteriorFit, mean_deviance: float) -> tuple[float, float]:
         for name in spec.free:
             if spec.variables[name].support == (0, np.inf):
                 centre[name] = np.exp(np.log(fit._draws[name]).mean(keepdims=True))
-        if (
-            isinstance(spec, FamilyModel)
-            and spec.has_joint_constraint
-            and not spec.is_valid(centre).all()
-        ):
+        if spec.has_joint_constraint and not spec.is_valid(centre).all():
             return np.nan, np.nan
         effective = mean_deviance + 2 * float(spec.log_likelihood(centre)[0] @ spec.row_counts)
     return mean_deviance + effective, effective

@@ -8,17 +8,16 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from lifebayes._types import Array
-from lifebayes.errors import plural
+from lifebayes.errors import listed, plural
 from lifebayes.inference.checks.choice.loo import MOST_K, dic, leave_one_out
-from lifebayes.inference.checks.finding import listed
-from lifebayes.inference.results.posterior import PosteriorFit
+from lifebayes.inference.results.base import Fit
 
 # A model is behind if its elpd is lower by this much, and by two standard errors.
 _LEAST_DIFFERENCE = 4.0
 
 
 def rank(
-    fits: Mapping[str, PosteriorFit],
+    fits: Mapping[str, Fit],
     rows: Mapping[str, NDArray[np.intp]] | None = None,
     counts: Array | None = None,
 ) -> tuple[pd.DataFrame, dict[str, list[str]]]:

@@ -1,12 +1,18 @@
 """The result of `lb.compare_families` and `lb.compare_fits`."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from lifebayes import _above
 from lifebayes.inference.checks.finding import Finding, rounded
-from lifebayes.inference.results.base import Fit, report_layer
+from lifebayes.inference.results.base import Fit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _PRINTED = {
     **dict.fromkeys(("elpd", "elpd_diff", "diff_se", "weight", "p_loo", "aic", "bic", "dic"), 2),
@@ -64,6 +70,6 @@ class ModelChoice(Finding):
             "seed": first.seed,
         } | super().to_dict()
 
-    def plot(self) -> Any:
+    def plot(self) -> Figure:
         """Each model's distance from the best, with its error."""
-        return report_layer("plots").model_choice(self)
+        return _above.plots.model_choice(self)

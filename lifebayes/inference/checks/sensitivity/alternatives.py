@@ -4,14 +4,12 @@ import itertools
 import math
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from typing import Any
 
 from lifebayes.errors import LifebayesError
 from lifebayes.models import xp
 from lifebayes.models.contract.model import LifeModel
 from lifebayes.models.priors import Prior
-from lifebayes.models.priors.custom import CustomPrior
 
 BASELINE = "as fitted"
 POWERS = {"weaker": 0.5, "stronger": 2.0}
@@ -22,10 +20,7 @@ _BRACES = re.compile(r"\{([^{}]*)\}")
 def alternatives(spec: LifeModel, priors: object, sweep: object) -> dict[str, LifeModel]:
     """The named priors and then the sweep; without either, weaker and stronger priors."""
     if priors is None and sweep is None:
-        return {
-            label: spec.with_priors({k: to_power(spec.priors[k], power) for k in spec.free})
-            for label, power in POWERS.items()
-        }
+        return {label: spec.with_power(power) for label, power in POWERS.items()}
     found = {} if priors is None else _named(spec, priors)
     for label, model in ({} if sweep is None else _swept(spec, sweep)).items():
         found[f"{label} (sweep)" if label in found else label] = model
@@ -35,36 +30,6 @@ def alternatives(spec: LifeModel, priors: object, sweep: object) -> dict[str, Li
 def in_words(name: str, prior: Prior) -> str:
     """``'shape ~ gamma(2, 3)'``, or ``'shape = 2'`` for a known value."""
     return f"{name} {'=' if prior.is_fixed else '~'} {prior}"
-
-
-def to_power(prior: Prior, power: float) -> Prior:
-    """`prior` with `power` times its weight, on the log or logit scale where it has one.
-
-    Raising the density itself to a power would also move the prior: the square root of a
-    lognormal(0, 3) density is a lognormal with a median of 8,100. Student-t and Weibull priors
-    are stretched by as much as a normal one is. Uniform and flat priors stay as they are.
-    """
-    if isinstance(prior, CustomPrior):
-        return _custom_to_power(prior, power)
-    args = prior.args
-    if prior.law in ("gamma", "inverse-gamma", "beta"):
-        args = (args[0] * power, args[1] * power)
-    elif prior.law in ("normal", "lognormal", "student-t"):
-        args = (*args[:-1], args[-1] / math.sqrt(power))
-    elif prior.law == "weibull":
-        args = (args[0] * math.sqrt(power), args[1])
-    return prior if args == prior.args else replace(prior, args=args, is_default=False)
-
-
-def _custom_to_power(prior: CustomPrior, power: float) -> CustomPrior:
-    low, high = prior.bounds
-
-    def kernel(x: Any) -> Any:
-        gaps = [gap for end, gap in ((low, x - low), (high, high - x)) if math.isfinite(end)]
-        return power * prior.kernel(x) + (power - 1) * sum(xp.log(gap) for gap in gaps)
-
-    law = f"{prior.law} to the power {power:g}"
-    return replace(prior, law=law, density=kernel, tensor_density=kernel)
 
 
 def _named(spec: LifeModel, priors: object) -> dict[str, LifeModel]:

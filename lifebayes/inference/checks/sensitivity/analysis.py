@@ -9,20 +9,18 @@ import pandas as pd
 from scipy import special
 
 from lifebayes._progress import progress_bar
+from lifebayes._scalars import probability
 from lifebayes._types import Array
-from lifebayes.errors import LifebayesError
-from lifebayes.inference.checks.diagnostics import has_chains, unconverged
-from lifebayes.inference.checks.finding import listed
+from lifebayes.errors import LifebayesError, listed
 from lifebayes.inference.checks.sensitivity import reweighting, verdicts
-from lifebayes.inference.checks.sensitivity.alternatives import BASELINE, alternatives, to_power
+from lifebayes.inference.checks.sensitivity.alternatives import BASELINE, alternatives
 from lifebayes.inference.checks.sensitivity.requirement import Requirement
 from lifebayes.inference.checks.sensitivity.result import Sensitivity
 from lifebayes.inference.results import display, intervals
 from lifebayes.inference.results.base import COLUMNS, Fit
-from lifebayes.inference.results.posterior import PosteriorFit
 from lifebayes.inference.results.quantities import Quantity
-from lifebayes.inference.settings import probability
 from lifebayes.models.contract.model import LifeModel
+from lifebayes.models.priors.powers import to_power
 
 _MOST_NOTES = 5
 _PRIOR_LED = "rests on the prior"
@@ -81,7 +79,7 @@ class _Question:
     def under(self, other: LifeModel) -> _Outcome:
         """The outcome under the priors of `other`."""
         fit = self.fit
-        if isinstance(fit, PosteriorFit) and has_chains(fit):
+        if fit._convergence is not None:
             weights = reweighting.reweight(fit, other)
         else:
             weights = reweighting.Weights(obstacle=f"method={fit.method!r} is always rerun")
@@ -104,14 +102,14 @@ def sensitivity(
     prob: float = 0.95,
 ) -> Sensitivity:
     """How the figures change with the prior. `Fit.sensitivity` describes the arguments."""
-    if fit.method == "mle":
+    if not fit._uses_priors:
         raise LifebayesError(
             "Maximum likelihood uses no prior, so there is none to vary. Fit with method='nuts' "
             "or 'exact'."
         )
     prob = probability("prob", prob)
     requirement = None if require is None else Requirement.parse(require)
-    if requirement is not None and not isinstance(fit, PosteriorFit):
+    if requirement is not None and not fit._has_draws:
         raise fit._needs_draws("The probability of a requirement")
     if odd := [q for q in quantities if not (isinstance(q, str) or callable(q))]:
         raise LifebayesError(
@@ -143,9 +141,9 @@ def sensitivity(
             "The fit rests partly on its priors, and a power does not move their centres. Try "
             "priors centred elsewhere too, with priors= or sweep=."
         )
-    if len(unvaried) == len(fit._spec.free):
+    if by_power and len(unvaried) == len(fit._spec.log_prior(fit._one_point())):
         survives, verdict = None, "No prior was varied, so this says nothing about sensitivity."
-    if unconverged(fit):
+    if not fit._verdict.passed:
         verdict += " But the fit's sampler failed its checks: see fit.diagnose() first."
     at = ", ".join(f"{name} = {value}" for name, value in fit._at.items())
     return Sensitivity(
@@ -162,15 +160,14 @@ def sensitivity(
         _by_power=by_power,
         _heading=[
             f"Prior sensitivity of {fit.family}{at and f' at {at}'}: {fit._how()}",
-            f"Priors as fitted: {'; '.join(display.prior_texts(fit).values())}",
+            f"Priors as fitted: {'; '.join(fit._prior_texts().values())}",
         ],
     )
 
 
 def _worth(fit: Fit) -> float:
     """How many independent draws those of the fit are worth."""
-    sampled = isinstance(fit, PosteriorFit) and fit.method != "exact"
-    return min(fit._diagnostics()["ess"].values()) if sampled else fit._settings.total
+    return fit._verdict.least_ess if fit._verdict.checks else fit._settings.total
 
 
 def _figures(outcomes: Mapping[str, _Outcome], labels: list[str], prob: float) -> pd.DataFrame:

@@ -6,31 +6,30 @@ import numpy as np
 import pandas as pd
 
 from lifebayes._types import Array
-from lifebayes.inference.checks.finding import listed
-from lifebayes.inference.checks.sensitivity.alternatives import to_power
+from lifebayes.errors import listed
 from lifebayes.inference.results import display
-from lifebayes.inference.results.posterior import PosteriorFit
-from lifebayes.models.likelihood import chunks
+from lifebayes.inference.results.base import Fit
 
 # The defaults of `az.psense_summary`.
 _POWERS = (0.99, 1.01)
 _THRESHOLD = 0.05
 
 
-def power_scaling(fit: PosteriorFit, figures: Mapping[str, Array]) -> pd.DataFrame:
+def power_scaling(fit: Fit, figures: Mapping[str, Array]) -> pd.DataFrame:
     """The sensitivity of each figure to the prior and to the likelihood, and what that suggests.
 
     ArviZ scales the density of a positive parameter together with its factor 1/x, so it finds a
     figure sensitive even to a prior that is flat in log x. The diagnosis leaves that factor out.
     """
-    spec, counts = fit._spec, fit._spec.row_counts
-    parts = chunks(fit._size, counts.size)
-    own = spec.log_prior(fit._draws)
-    doubled = [to_power(spec.priors[k], 2).logpdf(fit._draws[k]) - own[k] for k in spec.free]
+    spec = fit._spec
+    own, doubled = (
+        sum(s.log_prior(fit._draws).values(), np.zeros(fit._size))
+        for s in (spec, spec.with_power(2))
+    )
     totals = {
-        "prior": np.sum(list(own.values()), axis=0),
-        "prior_log_scale": np.sum(doubled, axis=0),
-        "likelihood": np.concatenate([spec.log_likelihood(fit._some(p)) @ counts for p in parts]),
+        "prior": own,
+        "prior_log_scale": doubled - own,
+        "likelihood": spec.total_log_likelihood(fit._draws),
     }
     table = pd.DataFrame(
         {name: _sensitivities(total, figures) for name, total in totals.items()},

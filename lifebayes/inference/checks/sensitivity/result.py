@@ -1,19 +1,24 @@
 """The result of `fit.sensitivity`."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from lifebayes import _above
 from lifebayes._types import Array
 from lifebayes.inference.checks.finding import Finding, rounded, rows
 from lifebayes.inference.checks.sensitivity.alternatives import BASELINE
 from lifebayes.inference.checks.sensitivity.power_scaling import in_a_sentence, power_scaling
 from lifebayes.inference.checks.sensitivity.requirement import Requirement
-from lifebayes.inference.results.base import Fit, report_layer
-from lifebayes.inference.results.posterior import PosteriorFit
+from lifebayes.inference.results.base import Fit
 from lifebayes.models.priors import Prior
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # With more priors than this, only those at the extremes are printed.
 _MOST_PRINTED = 12
@@ -78,13 +83,13 @@ class Sensitivity(Finding):
         ``prior_log_scale`` scales each prior on the log or logit scale instead, as "weaker" and
         "stronger" do, and the ``diagnosis`` stands on it.
         """
-        if not isinstance(self._fit, PosteriorFit):
+        if not self._fit._has_draws:
             raise self._fit._needs_draws("The power-scaling diagnostic")
         return power_scaling(self._fit, self._values)
 
     @property
     def _shows_power_scaling(self) -> bool:
-        return self._by_power and isinstance(self._fit, PosteriorFit)
+        return self._by_power and self._fit._has_draws
 
     def _shown(self) -> tuple[pd.DataFrame, list[str]]:
         tried = self.alternatives
@@ -124,9 +129,9 @@ class Sensitivity(Finding):
             "power_scaling": rows(self.power_scaling) if self._shows_power_scaling else None,
         }
 
-    def plot(self) -> Any:
+    def plot(self) -> Figure:
         """Each figure's interval under each prior."""
-        return report_layer("plots").sensitivity(self)
+        return _above.plots.sensitivity(self)
 
 
 def _extremes(table: pd.DataFrame) -> list[tuple[str, str]]:

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from lifebayes._types import Array
+from lifebayes.inference.results.base import Fit
 from lifebayes.inference.results.convergence import LEAST_ESS
-from lifebayes.inference.results.posterior import PosteriorFit
 from lifebayes.models.contract.model import LifeModel
-from lifebayes.models.contract.samples import FamilyModel
 
 # Pareto k describes the shape of the weights' tail at any size, so it can be high for weights
 # that hardly differ. It is set aside if none is more than this many times the mean.
@@ -26,7 +25,7 @@ class Weights:
     obstacle: str = ""
 
 
-def reweight(fit: PosteriorFit, other: LifeModel) -> Weights:
+def reweight(fit: Fit, other: LifeModel) -> Weights:
     """Weights that turn the fit's draws into draws under the priors of `other`.
 
     The limits are stricter where a refit takes milliseconds than where it takes seconds.
@@ -42,14 +41,12 @@ def reweight(fit: PosteriorFit, other: LifeModel) -> Weights:
     weights = np.zeros(fit._size)
     weights[allowed], k = _smoothed(log_ratio[allowed])
     # Kish's effective number of the weights, discounted for the chains' autocorrelation.
-    ess = min(1.0, fit._convergence.least_ess / fit._size) / float(weights @ weights)
+    ess = min(1.0, fit._verdict.least_ess / fit._size) / float(weights @ weights)
 
-    most_k, least_ess = (
-        (0.5, 2.5 * LEAST_ESS) if isinstance(other, FamilyModel) else (0.7, LEAST_ESS)
-    )
+    most_k, least_ess = (0.5, 2.5 * LEAST_ESS) if fit._refits_quickly else (0.7, LEAST_ESS)
     if k > most_k and weights.max() * fit._size > _NEARLY_EQUAL:
         return Weights(None, k, ess, "Pareto k too high")
-    if not ess >= min(least_ess, 0.75 * fit._convergence.least_ess):
+    if not ess >= min(least_ess, 0.75 * fit._verdict.least_ess):
         return Weights(None, k, ess, "too few effective draws")
     return Weights(weights, k, ess)
 

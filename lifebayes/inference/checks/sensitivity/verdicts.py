@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from lifebayes.errors import plural
-from lifebayes.inference.checks.finding import listed
+from lifebayes.errors import listed, plural
 from lifebayes.inference.checks.sensitivity.alternatives import BASELINE
 from lifebayes.inference.results.display import number
 

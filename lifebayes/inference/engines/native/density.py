@@ -22,7 +22,7 @@ _STEP = 1e-6
 
 
 @dataclass(frozen=True)
-class Term:
+class Part:
     """One entry of a plan, with the objects that its addresses point into."""
 
     entry: tuple[int, int, int, int]
@@ -31,7 +31,7 @@ class Term:
 
 def compiled_term(
     expression: Any, size: int, constants: Sequence[float], weights: Array, *times: Array
-) -> Term:
+) -> Part:
     """Σ weight·expression over rows. `emit` says how the expression's symbols are named."""
     kernel = compile_kernel(as_expr(expression), size)
     table = np.empty((weights.size, 1 + len(kernel.columns)))
@@ -42,10 +42,10 @@ def compiled_term(
         table[:, 1:] = np.transpose(columns)
     values = np.array(constants, dtype=float)
     entry = (kernel.address, values.ctypes.data, table.ctypes.data, weights.size)
-    return Term(entry, (values, table))
+    return Part(entry, (values, table))
 
 
-def python_term(function: Callable[[Array], Array], size: int) -> Term:
+def python_term(function: Callable[[Array], Array], size: int) -> Part:
     """A term computed in Python for a batch of points, with a gradient by central differences.
 
     An approximate gradient changes the efficiency of NUTS, not the distribution it samples.
@@ -63,21 +63,21 @@ def python_term(function: Callable[[Array], Array], size: int) -> Term:
             out[i + 1] += slope
 
     callback = _CALLBACK(term)
-    return Term((ctypes.cast(callback, ctypes.c_void_p).value or 0, 0, 0, 0), (callback,))
+    return Part((ctypes.cast(callback, ctypes.c_void_p).value or 0, 0, 0, 0), (callback,))
 
 
-class Density:
+class CompiledDensity:
     """A log density on `size` unconstrained coordinates."""
 
-    def __init__(self, size: int, terms: Sequence[Term]) -> None:
+    def __init__(self, size: int, terms: Sequence[Part]) -> None:
         self.size, self.terms = size, tuple(terms)
         entries = [number for term in terms for number in term.entry]
         self._plan = np.array([size, len(terms), *entries], dtype=np.uint64)
         self.plan_address = self._plan.ctypes.data
         self._evaluate = driver().evaluate
 
-    def __add__(self, other: Density) -> Density:
-        return Density(self.size, self.terms + other.terms)
+    def __add__(self, other: CompiledDensity) -> CompiledDensity:
+        return CompiledDensity(self.size, self.terms + other.terms)
 
     def __call__(self, points: Array) -> Array:
         """For points of shape (..., size), the value followed by the gradient on the last axis.

@@ -6,32 +6,15 @@ from typing import Any
 import numpy as np
 
 from lifebayes._types import Array
-from lifebayes.errors import LifebayesError
-from lifebayes.inference.engines.coordinates import Coordinates
-from lifebayes.inference.engines.native.density import Density, compiled_term, python_term
-from lifebayes.models import xp
-from lifebayes.models.contract.samples import FamilyModel
-from lifebayes.models.family import Family
+from lifebayes.inference.engines.base import EngineError, Target
+from lifebayes.inference.engines.native.density import CompiledDensity, compiled_term, python_term
+from lifebayes.models.contract.terms import Term
 from lifebayes.models.priors.custom import CustomPrior
 from lifebayes.models.symbolic import Expr, symbol
 
 
-class Target:
-    """The densities of a `FamilyModel` on unconstrained coordinates.
-
-    `posterior` + `log_constant` is the log-density of ``spec.build()`` up to the Jacobian of the
-    choice of coordinates.
-    """
-
-    def __init__(self, spec: FamilyModel, coordinates: Coordinates | None = None) -> None:
-        self.spec = spec
-        self.coordinates = coordinates or Coordinates(spec)
-        self.size = self.coordinates.size
-        if not self.size:
-            raise LifebayesError(
-                "Every parameter is fixed, so there is nothing to fit. lb.log_likelihood scores a "
-                "known distribution."
-            )
+class NativeTarget(Target):
+    """Traced formulas, compiled with their gradients."""
 
     def trace(self) -> tuple[dict[str, Any], Any, Any, list[float]]:
         """Traced variables and log-Jacobian, a function that adds a constant, and the constants."""
@@ -45,19 +28,18 @@ class Target:
         return *self.coordinates.constrain(u, constant), constant, constants
 
     @cached_property
-    def likelihood(self) -> Density:
-        """The log-likelihood."""
+    def likelihood(self) -> CompiledDensity:
         values, _, _, constants = self.trace()
-        terms = []
-        for member, hook, weights, times, covariates in self.spec.terms(values):
-            expression = _traced_hook(member, hook, len(times))
-            columns = (*times, *covariates)
-            terms.append(compiled_term(expression, self.size, constants, weights, *columns))
-        return Density(self.size, terms)
+        parts, counts = [], self.spec.weights
+        for term, weights in (term.weighted(counts) for term in self.spec.terms(values)):
+            if weights.size:
+                expression, columns = _traced(term)
+                merged = _merged(weights, columns)
+                parts.append(compiled_term(expression, self.size, constants, *merged))
+        return CompiledDensity(self.size, parts)
 
     @cached_property
-    def prior(self) -> Density:
-        """The log prior density of the coordinates, less `log_constant`."""
+    def prior(self) -> CompiledDensity:
         values, total, constant, constants = self.trace()
         priors = {name: self.spec.priors[name] for name in self.spec.free}
         custom = {name: prior for name, prior in priors.items() if isinstance(prior, CustomPrior)}
@@ -70,30 +52,37 @@ class Target:
             at = self.coordinates.to_values(points)
             return np.sum([prior.kernel(at[name]) for name, prior in custom.items()], axis=0)
 
-        return Density(
+        return CompiledDensity(
             self.size, [*terms, python_term(custom_density, self.size)] if custom else terms
         )
 
     @cached_property
-    def posterior(self) -> Density:
-        """The unnormalised log posterior density of the coordinates."""
+    def posterior(self) -> CompiledDensity:
         return self.likelihood + self.prior
 
-    @property
-    def log_constant(self) -> float:
-        """The priors' normalising constants."""
-        return sum(self.spec.priors[name].log_constant for name in self.spec.free)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Target, (self.spec, self.coordinates)
+def _traced(term: Term) -> tuple[Any, list[Array]]:
+    """The term's formula in the symbols t0, t1 ..., and the column that each stands for."""
+    columns: list[Array] = []
 
+    def column(values: Array) -> Expr:
+        columns.append(np.asarray(values, dtype=float))
+        return symbol(f"t{len(columns) - 1}")
 
-def _traced_hook(member: Family, hook: str, n_times: int) -> Any:
+    row: dict[str, Any] = {name: column(values) for name, values in term.columns.items()}
+    for name, predictor in term.predictors.items():
+        pairs = zip(predictor.coefficients, predictor.matrix.T, strict=True)
+        row[name] = sum(coefficient * column(x) for coefficient, x in pairs)
     try:
-        expression = getattr(member, hook)(*(symbol(f"t{i}") for i in range(n_times)))
+        return term.formula(row), columns
     except TypeError as error:
-        raise LifebayesError(
-            f"The formulas of {member._label()} cannot be traced ({error}). Write them with "
-            "arithmetic and the functions of lb.xp, not those of math or SciPy."
-        ) from error
-    return xp.where(member._above_floors(), expression, np.nan)
+        raise EngineError(f"its formulas cannot be traced ({error})") from error
+
+
+def _merged(weights: Array, columns: list[Array]) -> list[Array]:
+    """The weights followed by the columns, with equal rows as one."""
+    key = sum((np.cos(i) * column for i, column in enumerate(columns)), np.zeros(weights.size))
+    _, first, kind = np.unique(key, return_index=True, return_inverse=True)
+    if first.size == weights.size or any((c[first][kind] != c).any() for c in columns):
+        return [weights, *columns]
+    return [np.bincount(kind, weights), *(column[first] for column in columns)]

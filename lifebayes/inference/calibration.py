@@ -5,30 +5,35 @@ the posterior, so their rank among the posterior draws is uniform. That stays tr
 picked out by any property of their data, so a fit that is refused does not bias the rest.
 """
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from lifebayes import _above
 from lifebayes._progress import progress_bar
+from lifebayes._scalars import whole
 from lifebayes._types import Array, Seed
 from lifebayes.censoring.data import LifeData
 from lifebayes.censoring.schemes import JointTypeII, Scheme
-from lifebayes.errors import LifebayesError, plural
-from lifebayes.inference.checks.finding import Finding, listed, rounded
-from lifebayes.inference.fitting import run
-from lifebayes.inference.results.base import report_layer
-from lifebayes.inference.results.posterior import PosteriorFit
-from lifebayes.inference.settings import Settings, seed_number, whole
+from lifebayes.errors import LifebayesError, listed, plural
+from lifebayes.inference.checks.finding import Finding, rounded
+from lifebayes.inference.methods.running import run
+from lifebayes.inference.settings import Settings, seed_number
 from lifebayes.inference.workers import results
 from lifebayes.models.families import get_family
 from lifebayes.models.family import Family
 from lifebayes.models.priors import default_prior
 from lifebayes.models.single.model import SingleSample
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # Ranks are among this many draws, thinned from ten times as many to make them independent.
 _KEPT = 99
@@ -68,9 +73,9 @@ class Calibration(Finding):
         shares = {name: _counts_below(self.ranks[name]) / len(self.ranks) for name in self.ranks}
         return _LEVELS, shares
 
-    def plot(self) -> Any:
+    def plot(self) -> Figure:
         """How far the ranks are from uniform, inside the band that chance allows."""
-        return report_layer("plots").calibration(self)
+        return _above.plots.calibration(self)
 
 
 def calibrate(
@@ -184,18 +189,16 @@ def _replicate(
         fit = run(spec, settings)
     except LifebayesError as error:
         return _Replicate(number, refusal=str(error))
-    if not isinstance(fit, PosteriorFit):
+    if not fit._has_draws:
         raise LifebayesError(f"Calibration needs posterior draws; {fit.method!r} gives none.")
     kept = fit._some(np.linspace(0, fit._size - 1, _KEPT).astype(int))
     values = {name: np.append(truth[name], kept[name]) for name in spec.variables}
     quantities = {name: values[name] for name in spec.free}
-    quantities["log-likelihood"] = spec.log_likelihood(values) @ spec.row_counts
+    quantities["log-likelihood"] = spec.total_log_likelihood(values)
     # Ties, as when no draw gives the data any other likelihood, are broken at random.
     lots = settings.rng(1000).random(_KEPT + 1)
     ranks = {name: int(np.lexsort((lots, v)).argmin()) for name, v in quantities.items()}
-    troubled = "r_hat" in fit._diagnostics() and (
-        fit._convergence.unmixed or fit._convergence.divergences
-    )
+    troubled = (chains := fit._convergence) and (chains.unmixed or chains.divergences)
     return _Replicate(number, ranks, converged=not troubled)
 
 

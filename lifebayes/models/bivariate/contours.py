@@ -1,30 +1,31 @@
 """The joint density and the local dependence of two lives on a grid, ready to draw."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from lifebayes import _above
 from lifebayes._types import Array
 from lifebayes.censoring.data import LifeData
-from lifebayes.errors import LifebayesError
-from lifebayes.inference.results.base import Fit, report_layer
-from lifebayes.inference.results.posterior import PosteriorFit
-from lifebayes.inference.structured.options import model_of
-from lifebayes.inference.structured.paired import SOURCE
 from lifebayes.models.bivariate.family import BivariateFamily
-from lifebayes.models.bivariate.model import Bivariate
 from lifebayes.models.bivariate.pairs import SIDES
+from lifebayes.models.contract.views import Contours
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _GRID = 100
 _SHARES = (0.95, 0.8, 0.5)
-_DRAWS, _PAIRS = 50, 20_000
+_PAIRS = 20_000
 _KERNEL_POINTS = 2000
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class JointContours:
+class JointContours(Contours):
     """The result of `joint_contours`. Tables have a row for each `y` and a column for each `x`.
 
     Attributes
@@ -44,60 +45,25 @@ class JointContours:
     title : str
     """
 
-    x: Array
-    y: Array
-    density: Array
-    local_dependence: Array
-    levels: dict[float, float]
-    empirical: Array | None
-    points: pd.DataFrame | None
-    labels: tuple[str, str]
-    title: str
-
-    def plot(self) -> Any:
+    def plot(self) -> Figure:
         """The fitted and empirical contours over the data, beside the local dependence."""
-        return report_layer("plots").joint_contours(self)
+        return _above.plots.joint_contours(self)
 
     def __repr__(self) -> str:
         return f"JointContours of {self.title} on a {self.y.size} × {self.x.size} grid; see .plot()"
 
 
-def joint_contours(fit: Fit | BivariateFamily) -> JointContours:
-    """The contours of a `bivariate` fit, or of a distribution of two lives.
-
-    Examples
-    --------
-    >>> import lifebayes as lb
-    >>> dist = lb.structured.FGMExponentialBeta(gamma=0.9, a_x=3, b_x=4, a_y=5, b_y=6)
-    >>> contours = lb.structured.joint_contours(dist)
-    >>> contours.density.shape, bool(contours.local_dependence.min() > 0)
-    ((100, 100), True)
-    """
-    if isinstance(fit, BivariateFamily):
-        if fit.batch_shape:
-            raise LifebayesError(f"Give each parameter of {fit!r} one value, or pass the fit.")
-        return _on_grid([fit], None, SIDES, repr(fit))
-    spec = model_of(fit, Bivariate, SOURCE)
-    draws = fit._draws if isinstance(fit, PosteriorFit) else fit._one_point()
-    total = len(draws[spec.free[0]])
-    picked = np.linspace(0, total - 1, min(total, _DRAWS)).astype(int)
-    members = [spec.joint({name: values[i] for name, values in draws.items()}) for i in picked]
-    x, y = spec.samples.values()
-    points = pd.DataFrame(
-        {"x": _position(x), "y": _position(y), "x_exact": x.exact, "y_exact": y.exact}
-    )
-    first, second = (
-        f"{label} ({data.unit})" if data.unit else label
-        for label, data in zip(spec.labels, (x, y), strict=True)
-    )
-    return _on_grid(members, points.assign(count=x.count), (first, second), spec.title)
+def as_points(x: LifeData, y: LifeData) -> pd.DataFrame:
+    """The pairs, as `JointContours.points` holds them."""
+    places = {"x": _position(x), "y": _position(y)}
+    return pd.DataFrame({**places, "x_exact": x.exact, "y_exact": y.exact, "count": x.count})
 
 
 def _position(data: LifeData) -> Array:
     return np.where(data.right_censored, data.lower, 0.5 * (data.lower + data.upper))
 
 
-def _on_grid(
+def on_grid(
     members: list[BivariateFamily], points: pd.DataFrame | None, labels: tuple[str, str], title: str
 ) -> JointContours:
     """The mean over `members`. Pairs simulated from them set the range and the levels."""

@@ -9,20 +9,19 @@ import numpy as np
 import pandas as pd
 
 from lifebayes._progress import progress_bar
+from lifebayes._scalars import whole
 from lifebayes._types import Seed
 from lifebayes.censoring.data import LifeData, as_life_data
-from lifebayes.errors import LifebayesError, unknown
+from lifebayes.errors import LifebayesError, listed, unknown
 from lifebayes.inference.checks.choice import bootstrap, ranking
 from lifebayes.inference.checks.choice.fits import mixed_kinds
 from lifebayes.inference.checks.choice.goodness import TESTS
 from lifebayes.inference.checks.choice.loo import quickest_method
 from lifebayes.inference.checks.choice.result import ModelChoice
-from lifebayes.inference.checks.finding import listed
-from lifebayes.inference.fitting import run
-from lifebayes.inference.methods.mle import fit_mle, without_priors
+from lifebayes.inference.methods.running import run
 from lifebayes.inference.results import display
-from lifebayes.inference.results.posterior import PosteriorFit
-from lifebayes.inference.settings import Settings, seed_number, whole
+from lifebayes.inference.results.base import Fit
+from lifebayes.inference.settings import Settings, seed_number
 from lifebayes.models.families import family_names, get_family
 from lifebayes.models.family import Family
 from lifebayes.models.likelihood import check_support
@@ -123,13 +122,12 @@ def compare_families(
     chosen = _chosen(data, families)
     specs, doubts = _models(data, chosen, _by_family(priors, chosen))
 
-    fits: dict[str, PosteriorFit] = {}
+    fits: dict[str, Fit] = {}
     classical, steps = {}, itertools.count(1)
     with progress_bar("Comparing", len(specs) * (replicates + 1), progress) as update:
         for name, spec in specs.items():
             try:
                 fit = run(spec, replace(settings, method=method or quickest_method(spec)))
-                assert isinstance(fit, PosteriorFit)
                 fits[name] = fit
                 doubts[name] += fit.warnings
             except LifebayesError as error:
@@ -153,7 +151,7 @@ def compare_families(
     given = [
         f"{name} {text}"
         for name, fit in fits.items()
-        for key, text in display.prior_texts(fit).items()
+        for key, text in fit._prior_texts().items()
         if not fit.priors[key].is_default
     ]
     return ModelChoice(
@@ -236,21 +234,21 @@ def _classical(
     """The columns that stand on the MLE. The reason for any that are missing joins `doubts`."""
     size, row = len(spec.free), {"n_parameters": float(len(spec.free))}
     try:
-        mle = fit_mle(without_priors(spec), settings)
+        mle = run(spec.without_priors(), settings)
     except LifebayesError as error:
         doubts.append(str(error).split(" Fix a parameter")[0])
         return row
     doubts += [message.split(", where Wald")[0].rstrip(".") + "." for message in mle.warnings]
+    assert mle.loglik is not None
     deviance = -2 * mle.loglik
     row |= {"loglik": mle.loglik, "aic": deviance + 2 * size}
     row["bic"] = deviance + size * np.log(spec.data.n_units)
-    model, estimate = mle._spec, mle._target.coordinates.to_values(mle._point)
-    assert isinstance(model, SingleSample)
+    engine, estimate = mle._engine, {name: v[0] for name, v in mle._one_point().items()}
     try:
-        values, p = bootstrap.p_values(model, estimate, replicates, settings.rng(300), tick)
+        values, p = bootstrap.p_values(engine, estimate, replicates, settings.rng(300), tick)
     except LifebayesError as error:
         doubts.append(f"The bootstrap failed, so there are no p-values. {error}")
-        values, p = bootstrap.p_values(model, estimate, 0, settings.rng(300))
+        values, p = bootstrap.p_values(engine, estimate, 0, settings.rng(300))
     return (
         row
         | dict(zip(TESTS, values, strict=True))

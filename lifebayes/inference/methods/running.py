@@ -1,0 +1,64 @@
+"""From a model and settings to a result, by any method on either engine."""
+
+from collections.abc import Callable
+
+from lifebayes import _above
+from lifebayes.errors import LifebayesError, unknown
+from lifebayes.inference.engines import on_engine
+from lifebayes.inference.engines.base import Engine
+from lifebayes.inference.methods.cautions import cautioned
+from lifebayes.inference.methods.exact import ExactFit, fit_exact
+from lifebayes.inference.methods.given import GivenFit
+from lifebayes.inference.methods.metropolis import fit_metropolis
+from lifebayes.inference.methods.mle import MLEFit, fit_mle
+from lifebayes.inference.methods.nuts import fit_nuts
+from lifebayes.inference.methods.smc import fit_smc
+from lifebayes.inference.results.base import Fit
+from lifebayes.inference.results.posterior import PosteriorFit
+from lifebayes.inference.settings import Settings
+from lifebayes.models.contract.model import LifeModel
+
+type Method = Callable[[Engine, Settings], Fit]
+
+# The comparison module's methods and results are loaded only when they are asked for.
+METHODS: dict[str, Method] = {
+    "nuts": fit_nuts,
+    "metropolis": fit_metropolis,
+    "smc": fit_smc,
+    "exact": fit_exact,
+    "mle": fit_mle,
+    "lindley": lambda *run: _above.fit_lindley(*run),
+    "tierney-kadane": lambda *run: _above.fit_tierney_kadane(*run),
+    "importance": lambda *run: _above.fit_importance(*run),
+    "gibbs": lambda *run: _above.fit_gibbs(*run),
+}
+RESULTS: dict[str, Callable[[], type[Fit]]] = {
+    "posterior": lambda: PosteriorFit,
+    "given": lambda: GivenFit,
+    "exact": lambda: ExactFit,
+    "mle": lambda: MLEFit,
+    "lindley": lambda: _above.LindleyFit,
+    "tierney-kadane": lambda: _above.TierneyKadaneFit,
+    "importance": lambda: _above.ImportanceFit,
+}
+
+
+def run(spec: LifeModel, settings: Settings) -> Fit:
+    """Fit any model, keeping its warnings on the result without issuing them."""
+    if not isinstance(settings.method, str) or settings.method not in METHODS:
+        raise unknown("method", settings.method, METHODS)
+    if spec.methods is not None and settings.method not in spec.methods:
+        raise LifebayesError(
+            f"The {spec.title} model is fitted by {' or '.join(map(repr, spec.methods))}, "
+            f"not {settings.method!r}."
+        )
+    only_pymc = settings.method == "smc"
+    if only_pymc and settings.engine == "native":
+        raise LifebayesError("SMC is PyMC's sampler, so use engine='auto' or 'pymc'.")
+
+    def work(engine: Engine) -> Fit:
+        fit = METHODS[settings.method](engine, settings)
+        fit.warnings.extend(filter(None, [engine.note]))
+        return fit
+
+    return cautioned(on_engine(spec, "pymc" if only_pymc else settings.engine, work))

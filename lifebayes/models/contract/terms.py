@@ -1,0 +1,107 @@
+"""A likelihood as sums over rows of data, in a form that every back end can evaluate."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lifebayes._types import Array
+from lifebayes.models import xp
+from lifebayes.models.family import Family
+from lifebayes.models.likelihood import Block
+
+# One row of a term's columns and predictors by name: arrays, PyTensor variables or symbols.
+type Row = Mapping[str, Any]
+type Positions = NDArray[np.intp]
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """Xβ + Σ u[codes], with a value for each row.
+
+    `matrix` has a column for each of `coefficients`. `effects` pairs a vector variable's values
+    with the element that each row takes.
+    """
+
+    matrix: Array
+    coefficients: Sequence[Any]
+    effects: Sequence[tuple[Any, Positions]] = ()
+
+    def values(self) -> Any:
+        """On arrays or on PyTensor variables, with the rows on the last axis."""
+        products = (b * x for b, x in zip(self.coefficients, self.matrix.T, strict=True))
+        return sum(products) + sum(u[..., codes] for u, codes in self.effects)
+
+    def select(self, rows: Any) -> Predictor:
+        """The same for some of the rows."""
+        effects = [(u, codes[rows]) for u, codes in self.effects]
+        return Predictor(self.matrix[rows], self.coefficients, effects)
+
+
+@dataclass(frozen=True)
+class Term:
+    """``sign * formula(row)`` for each row, added to the log-likelihood of its observation.
+
+    `formula` is written against `xp`, and closes over the model's variables. `observations` says
+    which independent observation each row belongs to, and may repeat one.
+    """
+
+    formula: Callable[[Row], Any]
+    columns: Mapping[str, Array]
+    observations: Positions
+    sign: Array | float = 1.0
+    predictors: Mapping[str, Predictor] = field(default_factory=dict)
+
+    def values(self) -> Any:
+        """The formula on arrays or on PyTensor variables, with the rows on the last axis."""
+        return self.formula({**self.columns, **{k: p.values() for k, p in self.predictors.items()}})
+
+    def booked_to(self, owners: Positions) -> Term:
+        """The same, where row i of the data is part of the observation ``owners[i]``."""
+        return replace(self, observations=owners[self.observations])
+
+    def weighted(self, counts: Array) -> tuple[Term, Array]:
+        """The rows that count, and their signed weights, given each observation's count."""
+        weights = self.sign * counts[self.observations]
+        if weights.all():
+            return self, weights
+        kept = weights != 0
+        term = replace(
+            self,
+            columns={name: column[kept] for name, column in self.columns.items()},
+            observations=self.observations[kept],
+            sign=np.sign(weights[kept]),
+            predictors={name: p.select(kept) for name, p in self.predictors.items()},
+        )
+        return term, weights[kept]
+
+
+def block_term(life: Callable[[Row], Family], block: Block, **predictors: Predictor) -> Term:
+    """One block of censored rows, under the distribution that `life` gives for a row."""
+    columns = dict(zip(("time", "end"), block.times, strict=False))
+
+    def formula(row: Row) -> Any:
+        dist = life(row)
+        value, valid = getattr(dist, block.hook)(*(row[k] for k in columns)), dist._above_floors()
+        return value if valid is True else xp.where(valid, value, np.nan)
+
+    return Term(formula, columns, block.rows, block.sign, predictors)
+
+
+def pointwise(terms: Iterable[Term], shape: tuple[int, int]) -> Array:
+    """The sum of `terms` by observation, on arrays, in the `shape` (draws, observations)."""
+    total = np.zeros(shape)
+    with np.errstate(all="ignore"):
+        for term in terms:
+            rows = term.observations
+            values = np.broadcast_to(term.sign * term.values(), (shape[0], rows.size))
+            if not np.all(rows[1:] > rows[:-1]):
+                order = np.argsort(rows, kind="stable")
+                rows, starts = np.unique(rows[order], return_index=True)
+                values = np.add.reduceat(values[:, order], starts, axis=1)
+            total[:, rows] += values
+    return total

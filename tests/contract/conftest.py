@@ -1,0 +1,146 @@
+"""One small case of every model. A new model joins the contract by a line in `CASES`."""
+
+import re
+import sys
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+
+import lifebayes as lb
+
+S, M = lb.structured, lb.Model
+# Markup for HTML, a spreadsheet, Matplotlib and NetCDF.
+NAME, MODE = r"=1+1<script>$\bad{$/", "<script>alert(1)</script>"
+FORMULA = f"`{NAME}`"
+COVARIATES = pd.DataFrame({NAME: np.linspace(100, 200, 80), "lot/no": np.arange(80) % 8})
+EFFECT = {
+    "covariates": COVARIATES,
+    "formula": FORMULA,
+    "coefficients": {NAME: -0.01},
+    "censoring": 1200,
+    "seed": 1,
+}
+LIFE, EARLY = lb.Weibull(shape=4, scale=1000), lb.Weibull(shape=2, scale=100)
+TYPE_II = lb.censoring.TypeII(n=40, m=30)
+
+
+def single():
+    times = LIFE.sample(60, seed=1)
+    lower = np.where(np.arange(60) % 4, times, np.floor(times / 200) * 200).clip(0, 1100)
+    upper = np.where(times > 1100, np.inf, np.where(lower == times, times, lower + 200))
+    return M(
+        lb.LifeData.from_intervals(lower, upper), "weibull", priors={"b10": "between(99, 2e3)"}
+    )
+
+
+def regression(**options):
+    spread = {"group_sd": 0.3} if "group" in options else {}
+    data = S.simulate_regression(LIFE, **EFFECT, **options, **spread)
+    return M.regression(data, "weibull", FORMULA, **options)
+
+
+def mixture(mode):
+    data = S.simulate_mixture({MODE: EARLY, "late": LIFE}, [0.4, 0.6], known=0.5, **EFFECT)
+    return M.mixture(data, "weibull", FORMULA, mode=mode)
+
+
+def competing_risks():
+    risks = {MODE: lb.Exponential(scale=1500), "late": LIFE}
+    data = S.simulate_competing_risks(risks, known=0.7, **EFFECT)
+    return M.competing_risks(data, {MODE: "exponential", "late": "weibull"}, FORMULA, mode="mode")
+
+
+def pair():
+    return TYPE_II.simulate(LIFE, seed=1), TYPE_II.simulate(LIFE.rescaled(0.6), seed=2)
+
+
+def bivariate():
+    dist = S.BivariateRayleighGeometric(1e-4, 3e-4, 0.3)
+    return M.bivariate(S.simulate_bivariate(dist, 150, censoring=120, seed=1), dist.name)
+
+
+def joint():
+    truth = {
+        "initial": 7, "level": 6.5, "lag": 0.3, "loading": 1.2, "noise_sd": 1, "effect_sd": 2,
+        "effect_link": 0, "value_link": -0.15,
+    }  # fmt: skip
+    table = S.simulate_joint_longitudinal(
+        lb.Weibull(shape=1.5, scale=15), truth, 60, times=[0, 2, 4, 6], censoring=14, seed=2
+    )
+    return M.joint_longitudinal(table, "weibull", form="value")
+
+
+def degradation():
+    truth = {"start": 100, "start_sd": 1.5, "noise_sd": 0.5}
+    table = S.simulate_degradation(
+        lb.Weibull(shape=3, scale=1100),
+        truth,
+        20,
+        times=np.arange(0, 1001, 200),
+        threshold=70,
+        seed=1,
+    )
+    return M.degradation(table, "lognormal", threshold=70, unit="h")
+
+
+def own():
+    data = S.simulate_regression(LIFE, **EFFECT)
+    x = np.column_stack([np.ones(80), (COVARIATES[NAME] - 150) / 30])
+    with pm.Model(coords={"term": ["level", "slope"]}) as model:
+        beta = pm.Normal("beta", [7, 0], 2, dims="term")
+        shape = pm.LogNormal("shape", 1, 1)
+        lb.observe("life", lb.Weibull(shape=shape, scale=pm.math.exp(x @ beta)), data)
+    return M.from_pymc(model)
+
+
+@cache
+def from_the_manual():
+    """The classes of docs/architecture.md, in a module, so that pickle can find them."""
+    text = (Path(__file__).parents[2] / "docs" / "architecture.md").read_text("utf-8")
+    module = sys.modules["wearing"] = ModuleType("wearing")
+    exec("\n".join(re.findall(r"(?ms)^```python\n(.*?)^```", text)), vars(module))
+    return module
+
+
+def example(name):
+    page = from_the_manual()
+    return M._of(getattr(page, name)(data=page.data, family=lb.Weibull, priors={}))
+
+
+CASES = {
+    "single": single,
+    "stress-strength": lambda: M.stress_strength(*pair(), "weibull", shared="shape"),
+    "aft": regression,
+    "ph": lambda: regression(form="ph"),
+    "groups": lambda: regression(group="lot/no"),
+    "partially accelerated": lambda: M.partially_accelerated(pair(), "weibull"),
+    "mixture": lambda: mixture("mode"),
+    "ordered mixture": lambda: mixture(None),
+    "competing risks": competing_risks,
+    "bivariate": bivariate,
+    "joint": joint,
+    "degradation": degradation,
+    "own": own,
+    "example": lambda: example("Wearing"),
+    "example with a vector": lambda: example("Unequal"),
+}
+
+
+@pytest.fixture(scope="session")
+def cases():
+    return CASES
+
+
+@pytest.fixture(scope="module", params=CASES)
+def model(request):
+    return CASES[request.param]()
+
+
+@pytest.fixture(scope="module")
+def fit(model):
+    return model.fit(seed=1)
