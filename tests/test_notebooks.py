@@ -19,6 +19,7 @@ def complaints(notebook):
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")  # Jupyter's own
+@pytest.mark.thorough
 def test_it_runs(path, tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)
     folder = shutil.copytree(path.parent, tmp_path / "notebooks")

@@ -30,7 +30,8 @@ def add_variable(idata: Any, group: str, name: str, values: NDArray[Any], drawn:
     """Put a variable in a group. If `drawn`, its first axis runs over all the posterior's draws."""
     coords: dict[str, Any] = {}
     if drawn:
-        coords = {dim: idata["posterior"][dim].to_numpy() for dim in ("chain", "draw")}
+        posterior = idata["posterior"].to_dataset()
+        coords = {dim: posterior[dim].to_numpy() for dim in ("chain", "draw")}
         values = values.reshape(*(c.size for c in coords.values()), *values.shape[1:])
     if values.ndim > len(coords):
         coords[f"{name}_unit"] = np.arange(values.shape[-1])

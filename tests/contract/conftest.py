@@ -136,7 +136,19 @@ def cases():
     return CASES
 
 
-@pytest.fixture(scope="module", params=CASES)
+# Variants of a model that has another case. Only their densities are checked without -m slow.
+VARIANTS = ("ph", "mixture")
+
+
+@pytest.fixture(params=VARIANTS)
+def variant(request):
+    return CASES[request.param]().fit(seed=1)
+
+
+@pytest.fixture(
+    scope="module",
+    params=[pytest.param(k, marks=[pytest.mark.slow] * (k in VARIANTS)) for k in CASES],
+)
 def model(request):
     return CASES[request.param]()
 

@@ -3,6 +3,7 @@
 import html
 import json
 import pickle
+import warnings
 
 import arviz as az
 import numpy as np
@@ -54,13 +55,25 @@ def test_one_density_on_numpy_in_pymc_and_compiled(fit, left_out):
         np.testing.assert_allclose(compiled, likelihood + prior, rtol=1e-9)
 
 
-def test_the_engines_agree(model, fit):
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_variants_have_one_density_too(variant):
+    test_one_density_on_numpy_in_pymc_and_compiled(variant, None)
+
+
+@pytest.mark.parametrize("sampler", ["quickest", pytest.param("default", marks=pytest.mark.slow)])
+def test_the_engines_agree(model, fit, sampler):
     if fit.engine == "pymc":
         with pytest.raises(lb.LifebayesError, match="native engine cannot run"):
             model.fit(engine="native")
         return
-    other = model.fit(engine="pymc", seed=2)
-    assert (other.engine, other.warnings) == ("pymc", [])
+    if sampler == "default":
+        other = model.fit(engine="pymc", seed=2)
+    else:  # JAX compiles a large graph sooner than Numba does
+        options = {"nuts_sampler": "numpyro" if len(fit._spec.free) > 3 else "nutpie"}
+        with warnings.catch_warnings(action="ignore", category=lb.LifebayesWarning):
+            other = model.fit(chains=1, draws=700, tune=300, sample_kwargs=options, seed=2)
+        assert other._verdict.least_ess > 100
+    assert other.engine == "pymc"
     assert list(other.summary().index) == list(fit.summary().index)
     for name in fit._spec.free:
         ours, theirs = fit._chains[name], other._chains[name]
@@ -106,9 +119,10 @@ def test_loo_is_that_of_arviz_and_of_a_real_refit(fit):
     assert scores.elpd @ scores.counts == pytest.approx(theirs.elpd, abs=0.02)
 
     # The observation that matters most, of those whose weights can be trusted.
-    row = np.argmax(np.where(scores.pareto_k < 0.5, scores.lppd - scores.elpd, 0))
-    weights = special.softmax(-fit._spec.log_likelihood(fit._draws)[:, row])
-    error = np.sqrt(2 * (fit._size * weights @ weights - 1) / fit._verdict.least_ess)
+    weights = special.softmax(-fit._spec.log_likelihood(fit._draws), axis=0)
+    errors = np.sqrt(2 * (fit._size * (weights**2).sum(axis=0) - 1) / fit._verdict.least_ess)
+    row = np.argmax(np.where(scores.pareto_k < 0.6, (scores.lppd - scores.elpd) / errors, 0))
+    error = errors[row]
     assert scores.lppd[row] - scores.elpd[row] > 4 * error  # so keeping the unit would fail
     assert loo.by_refit(fit, row) == pytest.approx(scores.elpd[row], abs=4 * error)
 
@@ -155,3 +169,11 @@ def test_pickling(model, fit):
     for at in fit._spec.conditions():
         dist = fit.at(**at).distribution()
         np.testing.assert_array_equal(pickle.loads(pickle.dumps(dist)).logsf(9.0), dist.logsf(9.0))
+
+
+def test_fits_are_compared_only_if_they_explain_the_same_things(cases):
+    known, unknown = (cases[name]().fit(seed=1) for name in ("mixture", "ordered mixture"))
+    single = lb.structured.regression(known.data, "weibull", known.to_dict()["formula"], seed=1)
+    assert lb.compare_fits({"two": unknown, "one": single}).best == "two"
+    with pytest.raises(lb.LifebayesError, match="failure modes"):
+        lb.compare_fits({"two": known, "one": single})

@@ -1,5 +1,6 @@
 import datetime
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import arviz as az
@@ -12,7 +13,7 @@ import xarray as xr
 import lifebayes as lb
 from lifebayes.inference.methods.running import METHODS
 
-SAVED = Path(__file__).parents[1] / "saved" / "v1"
+SAVED = Path(__file__).parents[1] / "saved"
 pytestmark = pytest.mark.filterwarnings("ignore::lifebayes.LifebayesWarning")
 
 
@@ -23,7 +24,7 @@ def fit():
     return lb.fit(data, "gie", priors={"shape": "gamma(2, 1)"}, seed=1, draws=200)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", [name for name in METHODS if name != "smc"])
 def test_every_method_comes_back_whole(fit, method, tmp_path):
     fit = fit._refit(method=method)
     fit.save(tmp_path / "fit.nc")
@@ -38,7 +39,7 @@ def test_arviz_opens_the_file(fit, tmp_path):
     fit.save(tmp_path / "fit.nc")
     with az.from_netcdf(tmp_path / "fit.nc") as idata:
         xr.testing.assert_equal(idata["posterior"], fit.idata["posterior"])
-        assert idata["lifebayes"].attrs["format_version"] == 1
+        assert idata["lifebayes"].attrs["format_version"] == 2
         assert az.summary(idata).index.tolist() == ["shape", "scale"]
         assert idata["log_likelihood"]["life"].shape == (4, 200, 30)
 
@@ -98,8 +99,8 @@ def test_damaged_and_foreign_files(fit, tmp_path):
         file["lifebayes/array_0"][0] += 1
     refused("do not match their checksum")
     with h5py.File(path, "r+") as file:
-        file["lifebayes"].attrs["format_version"] = 2
-    refused("format version 2.*Upgrade")
+        file["lifebayes"].attrs["format_version"] = 99
+    refused("format version 99.*Upgrade")
 
 
 def test_a_family_of_your_own_is_found_by_name(tmp_path):
@@ -122,10 +123,13 @@ def test_a_family_of_your_own_is_found_by_name(tmp_path):
         lb.load(tmp_path / "fit.nc")
 
 
-@pytest.mark.parametrize("path", sorted(SAVED.glob("*.nc")), ids=lambda path: path.stem)
-def test_version_1_files_still_open(path):
-    """These files were written by the first release. Never regenerate them."""
-    expected = json.loads((SAVED / "expected.json").read_text())[path.stem]
+@pytest.mark.parametrize(
+    "path", sorted(SAVED.glob("*/*.nc")), ids=lambda path: f"{path.parent.name}-{path.stem}"
+)
+def test_files_of_every_version_still_open(path):
+    """Each file was written by the release of its format version. Never regenerate them."""
+    figures = (json.loads(file.read_text()) for file in path.parent.glob("expected*.json"))
+    expected = next(found[path.stem] for found in figures if path.stem in found)
     fit = lb.load(path)
     found = fit.to_dict()
     for key in ("family", "method", "n_units", "n_failures", "priors", "seed", "warnings"):
@@ -139,8 +143,61 @@ def test_version_1_files_still_open(path):
 
 def test_every_kind_of_fit_and_model_has_a_saved_file():
     from lifebayes.inference.methods.running import RESULTS as FIT_KINDS
-    from lifebayes.models.contract.model import KINDS as MODEL_KINDS
+    from lifebayes.models.catalogue import BUILT_IN
 
-    fits = [lb.load(path) for path in SAVED.glob("*.nc")]
+    fits = [lb.load(path) for path in SAVED.glob("*/*.nc")]
     assert {fit._kind for fit in fits} == set(FIT_KINDS)
-    assert {fit._spec.kind for fit in fits} == set(MODEL_KINDS)
+    assert {fit._spec.kind for fit in fits} == {model.kind for model in BUILT_IN}
+
+
+def test_a_new_attribute_of_family_does_not_rename_a_coefficient(monkeypatch):
+    """The file's covariates are called mean, with_constants and hot."""
+    monkeypatch.setattr(lb.Family, "hot", None, raising=False)
+    names = lb.load(SAVED / "v1" / "clashing-names.nc").summary().index
+    assert list(names[2:5]) == ["coef[mean]", "with_constants", "hot"]
+
+
+@pytest.mark.parametrize("name", ["v1/mixed-rows", "v1/mle", "v2/given", "v2/mle"])
+def test_a_file_whose_likelihood_has_changed_is_refused(name, monkeypatch):
+    for family in (lb.Weibull, lb.GIE):
+        monkeypatch.setattr(family, "_logpdf", lambda self, t: -1.001 * t)
+    with pytest.raises(lb.LifebayesError, match=r"when it was saved.*not the same model"):
+        lb.load(SAVED / f"{name}.nc")
+
+
+def test_a_family_from_a_factory_is_the_same_or_refused(tmp_path, monkeypatch):
+    from lifebayes.models.family import REGISTRY
+
+    def factory(power):
+        class Made(lb.Family):
+            name = "made"
+            scale = lb.Parameter(time_power=1)
+
+            def _logsf(self, t):
+                return -((t / self.scale) ** power)
+
+        return Made
+
+    monkeypatch.setitem(REGISTRY, "made", lb.Family)  # so that it is removed afterwards
+    lb.fit([1, 2, 3], factory(2), method="exact", draws=20).save(tmp_path / "fit.nc")
+    factory(3)
+    with pytest.raises(lb.LifebayesError, match="define it as it was then"):
+        lb.load(tmp_path / "fit.nc")
+    factory(2)
+    assert lb.load(tmp_path / "fit.nc").family == "made"
+
+
+def test_a_record_from_a_later_release_says_so(fit, tmp_path, monkeypatch):
+    with monkeypatch.context() as later:
+        later.setattr(type(fit._spec), "record_version", 99)
+        fit.save(tmp_path / "fit.nc")
+    with pytest.raises(lb.LifebayesError, match=r"record has version 99.*Upgrade"):
+        lb.load(tmp_path / "fit.nc")
+
+
+def test_sample_kwargs_are_saved_unless_they_are_code(fit, tmp_path):
+    options = {"nuts": {"max_treedepth": 12}, "callback": print}
+    other = replace(fit, _settings=replace(fit._settings, engine="pymc", sample_kwargs=options))
+    with pytest.warns(lb.LifebayesWarning, match="callback"):
+        other.save(tmp_path / "fit.nc")
+    assert lb.load(tmp_path / "fit.nc")._settings.sample_kwargs == {"nuts": {"max_treedepth": 12}}

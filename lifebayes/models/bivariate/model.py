@@ -221,6 +221,8 @@ class Bivariate(LifeModel):
         import pymc as pm
         import pytensor.tensor as pt
 
+        from lifebayes.models.pymc.custom import Density, custom_variable
+
         family, total = _FAMILIES[self.family], pt.constant(0.0, dtype="float64")
         tensors = {name: pt.as_tensor(value).astype("float64") for name, value in values.items()}
         for pattern, term in zip(self._merged[0], self.terms(tensors), strict=True):
@@ -231,15 +233,10 @@ class Bivariate(LifeModel):
             pairs = np.repeat(np.column_stack(pattern.times), counts.astype(int), axis=0)
             coords = {"life_failure": range(len(pairs)), "life_side": SIDES}
             pm.modelcontext(None).add_coords(coords)
-            pm.CustomDist(
-                "life",
-                *tensors.values(),
-                logp=partial(_pair_logp, family),
-                random=partial(_pair_random, family),
-                signature=f"{','.join(['()'] * len(values))}->(2)",
-                observed=pairs,
-                dims=tuple(coords),
-            )
+            signature = f"{','.join(['()'] * len(values))}->(2)"
+            formulas = partial(_pair_logp, family), partial(_pair_random, family)
+            density = Density(self.family, *formulas, signature=signature)
+            custom_variable("life", density, *tensors.values(), observed=pairs, dims=tuple(coords))
         pm.Potential("life_censored", total)
 
     @property

@@ -50,12 +50,13 @@ class Observed(Op):
 
 
 @node_rewriter([Observed])
-def _unmarked(fgraph: Any, node: Any) -> list[Any]:
+def unmarked(fgraph: Any, node: Any) -> list[Any]:
+    """The rewrite that takes the operation out."""
     return node.inputs[:1]
 
 
 optdb.register(
-    "lifebayes_unmark", in2out(_unmarked), "fast_run", "fast_compile", "minimum_compile", position=0
+    "lifebayes_unmark", in2out(unmarked), "fast_run", "fast_compile", "minimum_compile", position=0
 )
 
 

@@ -19,6 +19,7 @@ from lifebayes.models.priors.custom import CustomPrior
 from lifebayes.models.priors.laws import LAWS
 from lifebayes.models.priors.parse import make_prior
 from lifebayes.models.priors.prior import Prior
+from lifebayes.models.pymc.custom import Density, custom_variable
 from lifebayes.models.pymc.distributions import support_transform
 
 # Evaluates a graph without compiling anything.
@@ -116,12 +117,5 @@ def to_variable(prior: Prior, name: str, **options: Any) -> Any:
         return prior.sample(int(np.prod(size or ())), rng).reshape(size or ())
 
     start = (low + high) / 2 if math.isfinite(high - low) else float(np.clip(0, low + 1, high - 1))
-    return pm.CustomDist(
-        name,
-        logp=logp,
-        random=random,
-        support_point=lambda rv, size: pt.full_like(rv, start),
-        default_transform=support_transform(low, high),
-        class_name=f"Prior_{prior.law.replace('-', '_').replace(' ', '_')}",
-        **options,
-    )
+    density = Density(prior.law, logp, random, start)
+    return custom_variable(name, density, default_transform=support_transform(low, high), **options)

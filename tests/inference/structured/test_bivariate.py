@@ -152,22 +152,6 @@ def test_the_compiled_numpy_and_pymc_densities_agree(dist, pairs):
     assert model.compile_logp(mode=INTERPRET)(dist.values) == pytest.approx(compiled[0] + prior)
 
 
-@pytest.mark.slow
-@pytest.mark.filterwarnings("ignore")
-def test_pymc_samples_the_same_posterior(rayleigh_fit):
-    import arviz as az
-    import pymc as pm
-
-    fit = rayleigh_fit
-    idata = pm.sample(500, tune=500, chains=2, cores=1, model=fit.model, random_seed=1, quiet=True)
-    for name in fit._spec.free:
-        theirs, ours = idata["posterior"][name].to_numpy(), fit._chains[name]
-        error = np.hypot(az.mcse(theirs, method="mean"), az.mcse(ours, method="mean"))
-        assert abs(theirs.mean() - ours.mean()) < 4 * error
-    new = pm.sample_posterior_predictive(idata, model=fit.model, random_seed=1, progressbar=False)
-    assert new["posterior_predictive"]["life"].shape[-1] == 2
-
-
 def test_diagnose_sensitivity_and_loo(fit):
     import arviz as az
 

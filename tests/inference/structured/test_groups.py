@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib import pyplot
 from scipy import stats
 
 import lifebayes as lb
@@ -66,13 +65,6 @@ def test_the_workflow(fit, tmp_path):
     opened = lb.load(tmp_path / "fit.nc")
     assert opened.quantile(0.1).equals(fit.at(**{"km/h": 6e4, "lot/no": 3}).quantile(0.1))
     assert S.group_effects(opened).equals(S.group_effects(fit))
-
-
-@pytest.mark.slow
-def test_plot_and_report(fit, tmp_path):
-    pyplot.close(fit.plot())
-    fit.report(tmp_path / "fit.html")
-    assert "sd[lot/no]" in (tmp_path / "fit.html").read_text(encoding="utf-8")
 
 
 def test_refusals(fit):

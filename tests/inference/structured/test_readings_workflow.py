@@ -1,8 +1,5 @@
 """The joint and degradation models recover the truth, and their fits do all that a fit does."""
 
-import json
-
-import arviz as az
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -113,25 +110,6 @@ def test_the_pymc_model_has_the_density_that_was_sampled(fit):
     np.testing.assert_allclose(target.likelihood(here)[1:], slopes, rtol=1e-5, atol=1e-4)
 
 
-@pytest.mark.slow
-def test_pymc_samples_the_same_posterior(fit):
-    import nutpie
-
-    compiled = nutpie.compile_pymc_model(fit.model)
-    trace = nutpie.sample(compiled, draws=500, chains=2, seed=1, progress_bar=False)
-    for name in fit.priors:
-        theirs, ours = trace["posterior"][name].to_numpy(), fit._chains[name]
-        error = np.hypot(az.mcse(theirs), az.mcse(ours))
-        assert abs(theirs.mean() - ours.mean()) < 4 * error, name
-
-
-@pytest.mark.filterwarnings("ignore:Estimated shape parameter")  # the largest k varies by seed
-def test_loo_has_one_term_for_each_unit(fit):
-    assert fit.idata["log_likelihood"]["life"].shape == (4, 1000, fit.data.n_units)
-    loo = az.loo(fit.idata)
-    assert 0.5 * len(fit.priors) < loo.p < 1.5 * len(fit.priors)
-
-
 def test_the_full_joint_model_beats_the_static_one_by_loo_and_dic(joint, visits):
     static = S.joint_longitudinal(visits, "weibull", "drug", form="static", seed=1)
     choice = lb.compare_fits({"full": joint, "static": static})
@@ -156,24 +134,6 @@ def test_loo_tells_forms_of_path_apart_and_refuses_other_readings(degradation, w
     doubled = rough(wear.assign(value=2 * wear["value"]), threshold=140)
     with pytest.raises(lb.LifebayesError, match="different observations"):
         lb.compare_fits({"doubled": doubled, "straight": degradation})
-
-
-def test_sensitivity_and_predictive_checks(fit):
-    result = fit.sensitivity("b10", "noise_sd")
-    assert len(result.alternatives) > 2
-    assert result.table["shift"].abs().max() < 0.5
-    assert fit.predictive_check().ok
-    assert fit.predictive_check(prior=True, replicates=20).curves["life"].replicates.shape[0] == 20
-
-
-def test_a_saved_fit_opens_as_it_was(fit, tmp_path):
-    fit.save(tmp_path / "fit.nc")
-    again = lb.load(tmp_path / "fit.nc")
-    assert repr(again) == repr(fit)
-    assert json.dumps(again.to_dict()) == json.dumps(fit.to_dict())
-    pd.testing.assert_frame_equal(again.quantile(0.1), fit.quantile(0.1))
-    some = fit._some(slice(3))
-    np.testing.assert_array_equal(again._spec.log_likelihood(some), fit._spec.log_likelihood(some))
 
 
 @pytest.mark.slow

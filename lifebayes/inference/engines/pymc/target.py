@@ -1,4 +1,6 @@
-"""The densities of the `pm.Model`, compiled by PyTensor, on the package's own coordinates."""
+"""The densities of the `pm.Model`, run by PyTensor, on the package's own coordinates."""
+
+from __future__ import annotations
 
 import logging
 import warnings
@@ -8,18 +10,28 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pymc as pm
+import pytensor
 import pytensor.tensor as pt
+from pymc.logprob.utils import local_check_parameter_to_ninf_switch
 from pymc.model.transform.conditioning import remove_value_transforms
-from pytensor.graph.replace import graph_replace
+from pytensor.graph import FunctionGraph
+from pytensor.graph.replace import graph_replace, vectorize_graph
+from pytensor.graph.rewriting.basic import in2out
+from pytensor.graph.traversal import ancestors
+from pytensor.scan.op import Scan
 
 from lifebayes._types import Array
 from lifebayes.errors import LifebayesError
 from lifebayes.inference.engines.base import Density, EngineError, Target, failing_as
 from lifebayes.inference.engines.coordinates import Coordinates
 from lifebayes.models.contract.model import LifeModel
+from lifebayes.models.likelihood import chunks
 from lifebayes.models.names import pymc_name
+from lifebayes.models.pymc.observations import unmarked
+from lifebayes.models.pymc.priors import INTERPRET
 
+# Compiling takes about as long as interpreting this many batches; finding a mode takes fewer.
+_INTERPRETED_BATCHES = 500
 _HINT = "Write its formulas with arithmetic and the functions of lb.xp, not those of math or SciPy"
 
 
@@ -45,49 +57,75 @@ def log_densities(coordinates: Coordinates, u: Any) -> tuple[Any, Any]:
     return likelihood, prior + log_jacobian
 
 
-class _Looped:
-    """A density that takes one point at a time."""
+class _Part:
+    """The sum of some of the rows that `PyMCTarget.evaluate` gives."""
 
-    def __init__(self, function: Callable[[Array], Array], size: int) -> None:
-        self._function, self._size = function, size
+    def __init__(self, target: PyMCTarget, rows: slice) -> None:
+        self._target, self._rows = target, rows
 
     def __call__(self, points: Array) -> Array:
-        flat = np.ascontiguousarray(points, dtype=float).reshape(-1, self._size)
+        flat = np.ascontiguousarray(points, dtype=float).reshape(-1, self._target.size)
         with np.errstate(all="ignore"):
-            out = np.array([self._function(point) for point in flat]).reshape(-1, self._size + 1)
+            out = self._target.evaluate(flat)[:, self._rows].sum(axis=1)
         out[~np.isfinite(out).all(axis=1), 0] = -np.inf
-        return out.reshape(*np.shape(points)[:-1], self._size + 1)
+        return out.reshape(*np.shape(points)[:-1], self._target.size + 1)
 
     def value(self, points: Array) -> Array:
         return self(points)[..., 0]
 
 
 class PyMCTarget(Target):
-    """One compiled function gives the likelihood and the prior, each with its gradient."""
+    """The graph is interpreted a batch at a time, until it has been used enough to be compiled."""
+
+    _batches = 0
 
     @cached_property
-    def _both(self) -> Callable[[Array], Array]:
+    def _graph(self) -> tuple[Any, Any]:
+        """The coordinates, and rows for the likelihood and the prior: a value and its gradient."""
         u = pt.tensor("u", shape=(self.size,), dtype="float64")
         likelihood, prior = log_densities(self.coordinates, u)
-        with failing_as("it could not be compiled"), quietly():
-            parts = [
-                pm.pytensorf.rewrite_pregrad(x) for x in (likelihood, prior - self.log_constant)
-            ]
-            rows = [pt.join(0, x[None], pt.grad(x, u, disconnected_inputs="ignore")) for x in parts]
-            with pm.Model(model=None):  # in which a parameter out of range gives −inf
-                return pm.compile([u], pt.stack(rows), on_unused_input="ignore")
+        graph = FunctionGraph([u], [likelihood, prior - self.log_constant], copy_inputs=False)
+        in2out(local_check_parameter_to_ninf_switch, unmarked).rewrite(graph)
+        rows = [
+            pt.join(0, x[None], pt.grad(x, u, disconnected_inputs="ignore")) for x in graph.outputs
+        ]
+        return u, pt.stack(rows)
 
     @cached_property
+    def _interpreted(self) -> Callable[[Array], Array] | None:
+        """None if the graph has a loop, which would be far too slow."""
+        u, rows = self._graph
+        if any(x.owner and isinstance(x.owner.op, Scan) for x in ancestors([rows])):
+            return None
+        batch = pt.tensor(shape=(None, self.size), dtype="float64")
+        return pytensor.function([batch], vectorize_graph(rows, {u: batch}), mode=INTERPRET)
+
+    @cached_property
+    def _compiled(self) -> Callable[[Array], Array]:
+        u, rows = self._graph
+        with quietly():
+            return pytensor.function([u], rows)
+
+    def evaluate(self, points: Array) -> Array:
+        """The graph's rows at points of shape (n, size)."""
+        self._batches += 1
+        with failing_as("its density could not be evaluated"):
+            if self._batches > _INTERPRETED_BATCHES or self._interpreted is None:
+                return np.array([self._compiled(u) for u in points]).reshape(-1, 2, self.size + 1)
+            parts = chunks(len(points), 30 * self.spec.row_counts.size)
+            return np.concatenate([self._interpreted(points[part]) for part in parts])
+
+    @property
     def likelihood(self) -> Density:
-        return _Looped(lambda u: self._both(u)[0], self.size)
+        return _Part(self, slice(0, 1))
 
-    @cached_property
+    @property
     def prior(self) -> Density:
-        return _Looped(lambda u: self._both(u)[1], self.size)
+        return _Part(self, slice(1, 2))
 
-    @cached_property
+    @property
     def posterior(self) -> Density:
-        return _Looped(lambda u: self._both(u).sum(axis=0), self.size)
+        return _Part(self, slice(0, 2))
 
 
 @contextmanager
