@@ -71,7 +71,7 @@ def test_the_engines_agree(model, fit, sampler):
     else:  # JAX compiles a large graph sooner than Numba does
         options = {"nuts_sampler": "numpyro" if len(fit._spec.free) > 3 else "nutpie"}
         with warnings.catch_warnings(action="ignore", category=lb.LifebayesWarning):
-            other = model.fit(chains=1, draws=700, tune=300, sample_kwargs=options, seed=2)
+            other = model.fit(chains=1, draws=1500, tune=300, sample_kwargs=options, seed=2)
         assert other._verdict.least_ess > 100
     assert other.engine == "pymc"
     assert list(other.summary().index) == list(fit.summary().index)
@@ -114,7 +114,8 @@ def test_sensitivity_reweights_and_refits(fit):
 
 @pytest.mark.filterwarnings("ignore:Estimated shape parameter of Pareto")
 def test_loo_is_that_of_arviz_and_of_a_real_refit(fit):
-    scores, theirs = loo.leave_one_out(fit, refit=False), az.loo(fit.idata)
+    efficiency = loo._efficiency(fit)  # ArviZ would average over the effects too
+    scores, theirs = loo.leave_one_out(fit, refit=False), az.loo(fit.idata, reff=efficiency)
     assert theirs.n_data_points == scores.counts.sum()
     assert scores.elpd @ scores.counts == pytest.approx(theirs.elpd, abs=0.02)
 

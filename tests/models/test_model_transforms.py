@@ -78,7 +78,7 @@ def test_models_and_distributions_cross_into_a_new_process(tmp_path):
         built(lb.limited_failure("weibull"), fraction=0.7),
         lb.Model(TIME, "gamma", priors={"b10": pm.Rice.dist(5, 2)}).pymc,
         lb.Model.regression(lb.LifeData(TIME, covariates={"x": X}), "gie", "x", form="ph").pymc,
-        lb.Model.bivariate((TIME, TIME[::-1]), "bivariate-rayleigh-geometric").pymc,
+        lb.Model.bivariate((TIME, TIME[::-1]), "rayleigh-geometric").pymc,
     ]
     with pm.Model() as model:
         pm.Censored("capped", lb.GIE.dist(2, lb.Weibull("scale", 2, 9)), upper=30, observed=[8, 30])

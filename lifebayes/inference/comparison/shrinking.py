@@ -82,6 +82,11 @@ class ShrinkageEfficiency(Printed):
     failures: int
     marked: float | None = None
 
+    @property
+    def warnings(self) -> list[str]:
+        """Always empty: the figures are exact."""
+        return []
+
     def plot(self) -> Axes:
         """The efficiency against the ratio, a curve for each strength."""
         return _above.plots.shrinkage_efficiency(self)

@@ -25,7 +25,7 @@ class Density(NamedTuple):
 
 
 class _CustomRV(RandomVariable):
-    __props__ = (*RandomVariable.__props__, "density")  # type: ignore[assignment]
+    __props__ = (*RandomVariable.__props__, "density")
 
     def __init__(self, density: Density, **options: Any) -> None:
         self.density, self._print_name = density, (density.label, f"\\text{{{density.label}}}")

@@ -232,7 +232,7 @@ def test_the_default_posterior_follows_each_time_unit(dist):
     heights = []
     for factors in ({"x": 1, "y": 1}, {"x": 3600, "y": 1e-6}):
         data = lb.LifeData(x * factors["x"]), lb.LifeData(y * factors["y"])
-        target = engine_for(Bivariate.of(data, dist), "native").target
+        target = engine_for(Bivariate.of(data, dist.name), "native").target
         values = {
             name: dist.values[name]
             * np.linspace(0.6, 1.5, 4)
