@@ -9,6 +9,7 @@ import shutil
 import subprocess
 import tempfile
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -67,6 +68,43 @@ def handwritten_pymc(
             pm.Potential("life", (density + (shape - 1) * tail).sum())
             pm.Potential("running", shape * pm.math.log1mexp(-scale / survivors).sum())
         return _sample(seed)
+
+
+def tuned_pymc(model: lb.Model) -> Callable[..., Any]:
+    """A Weibull model as an expert writes it, compiled, as a function from a seed to its draws.
+
+    Log times are computed once, the design is centred and stored by column, groups are
+    non-centred, and BLAS has one thread.
+    """
+    import nutpie
+    import pymc as pm
+    import pytensor.tensor as pt
+    from threadpoolctl import threadpool_limits
+
+    data, priors = model.data, model.priors
+    log_time, failed = np.log(data.lower), data.exact.astype(float)
+    names = [name for name in priors if name.startswith("x")]
+    with pm.Model() as written:
+        shape, scale = _variables(priors)
+        location = pt.log(scale)
+        if names:
+            design = data.covariates[names].to_numpy()
+            beta = pm.Normal("beta", 0, [priors[name].args[1] for name in names])
+            location += pt.dot(np.asfortranarray(design - design.mean(axis=0)), beta)
+        if "sd[lot]" in priors:
+            lot = data.covariates["lot"].to_numpy()
+            spread = pm.HalfNormal("sd", priors["sd[lot]"].args[1])
+            location += (spread * pm.Normal("z", shape=lot.max() + 1))[lot]
+        z = shape * (log_time - location)
+        pm.Potential("life", failed.sum() * pt.log(shape) + pt.sum(failed * z - pt.exp(z)))
+    compiled = nutpie.compile_pymc_model(written)
+
+    def sample(seed: int, draws: int = DRAWS) -> Any:
+        with threadpool_limits(1):
+            options = {"chains": CHAINS, "seed": seed, "progress_bar": False, "save_warmup": False}
+            return nutpie.sample(compiled, draws=draws, **options)
+
+    return sample
 
 
 def surpyval_pymc(data: lb.LifeData, priors: dict[str, Any] | None, seed: int) -> Any:

@@ -188,17 +188,22 @@ class LifeData:
     @cached_property
     def _merged(self) -> LifeData:
         keys = (self.lower, self.upper, self.entry, self.cutoff)
-        group = np.zeros(self.n_rows, dtype=np.int64)
-        for key in keys:
-            if key.min() != key.max():
-                codes, values = pd.factorize(key)
-                group = pd.factorize(group * values.size + codes)[0]
-        count = np.bincount(group, weights=self.count).astype(np.int64)
-        member = np.empty(count.size, dtype=np.int64)
-        member[group] = np.arange(self.n_rows)
-        order = np.lexsort([key[member] for key in reversed(keys)])
-        lower, upper, entry, cutoff = (key[member[order]] for key in keys)
-        return self._of((lower, upper, count[order], entry, cutoff), None, self.unit, self.scheme)
+        order = np.argsort(self.lower)
+        repeats = np.diff(self.lower[order]) == 0
+        if repeats.any():  # only rows with the same lower bound need the other columns
+            tied = np.append(repeats, False) | np.append(False, repeats)
+            rows, varying = order[tied], [key for key in keys if key.min() != key.max()]
+            order[tied] = rows[np.lexsort([key[rows] for key in varying[::-1]] or [rows])]
+            for key in (key[order] for key in varying):
+                repeats &= key[1:] == key[:-1]
+            starts = np.flatnonzero(np.append(True, ~repeats))
+            count, order = np.add.reduceat(self.count[order], starts), order[starts]
+        else:
+            count = self.count[order]
+        lower, upper, entry, cutoff = (
+            key[order] if (key != key[0]).any() else key[: order.size] for key in keys
+        )
+        return self._of((lower, upper, count, entry, cutoff), None, self.unit, self.scheme)
 
     def select(self, rows: ArrayLike) -> LifeData:
         """The rows picked by a mask or by positions. The scheme is dropped: it no longer holds."""

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from lifebayes._types import Seed
 from lifebayes.censoring.data import LifeData, as_life_data
+from lifebayes.errors import LifebayesError, listed
 from lifebayes.inference.checks.predictive import PredictiveCheck as PredictiveCheck, prior_check
 from lifebayes.inference.methods.given import fit_from
 from lifebayes.inference.methods.running import run
@@ -89,18 +90,29 @@ class Model(Printed):
 
     @cached_property
     def pymc(self) -> pm.Model:
-        """The model as an ordinary `pm.Model`. Changes to it do not reach `fit`."""
-        return self._spec.build()
+        """The model as an ordinary `pm.Model`. If you add to it, use `from_pymc`."""
+        model = self._spec.build()
+        self._built_with = set(model.named_vars)
+        return model
+
+    @property
+    def _unchanged(self) -> LifeModel:
+        if "pymc" in vars(self) and (added := set(self.pymc.named_vars) - self._built_with):
+            raise LifebayesError(
+                f"{listed(sorted(added))} was added to this model's .pymc, and would be left out. "
+                "Use lb.Model.from_pymc(model.pymc)."
+            )
+        return self._spec
 
     def predictive_check(self, *, replicates: int = 200, seed: Seed = None) -> PredictiveCheck:
         """Rerun the test, with its own censoring, on draws from the prior."""
-        return prior_check(self._spec, replicates, np.random.default_rng(seed_number(seed)))
+        return prior_check(self._unchanged, replicates, np.random.default_rng(seed_number(seed)))
 
     def fit(
         self, *, method: str = "nuts", seed: Seed = None, **options: Unpack[SamplerOptions]
     ) -> Fit:
         """Fit the model. The arguments are those of `lb.fit`."""
-        return issued(run(self._spec, Settings.of(method, seed, options)))
+        return issued(run(self._unchanged, Settings.of(method, seed, options)))
 
     def result(self, idata: xr.DataTree, *, seed: Seed = 0) -> Fit:
         """A `Fit`, with every check, from draws of `pymc` by any sampler.
@@ -115,7 +127,7 @@ class Model(Printed):
         seed : int
             For the fit's predictions, checks and refits. Refits use NUTS.
         """
-        return issued(fit_from(self._spec, idata, seed_number(seed)))
+        return issued(fit_from(self._unchanged, idata, seed_number(seed)))
 
     def _blocks(self) -> list[Block]:
         first, *more = self._spec.describe()

@@ -30,5 +30,8 @@ _MERGED = {"grouped-regression": Regression.kind}
 def model_class(kind: str) -> type[LifeModel]:
     """The class that reads records of `kind`. Defining a model's class is what makes it known."""
     if (found := KINDS.get(_MERGED.get(kind, kind))) is None:
-        raise LifebayesError(f"it holds a {kind!r} model, which needs a newer lifebayes.")
+        raise LifebayesError(
+            f"it holds a {kind!r} model. If that is your own, define or import its class first; "
+            "otherwise it needs a newer lifebayes."
+        )
     return found

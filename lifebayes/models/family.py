@@ -110,7 +110,9 @@ class Family:
 
     @classmethod
     def _label(cls) -> str:
-        return cls.name or cls.__name__
+        """The name, followed by the constants if `with_constants` set them."""
+        given = ", ".join(f"{k}={_in_short(c.value)}" for k, c in cls._constants.items())
+        return (cls.name or cls.__name__) + (f"({given})" if "_origin" in vars(cls) else "")
 
     @classmethod
     def with_constants(cls, **values: ArrayLike) -> type[Self]:
@@ -428,6 +430,10 @@ def derive[F: Family](
 def _with_constants(origin: Any, constants: tuple[tuple[str, Constant], ...]) -> Any:
     members = {**dict(constants), "_origin": origin, "__doc__": origin.__doc__}
     return derive(origin, origin.__name__, members, (_with_constants, origin, constants))
+
+
+def _in_short(value: Any) -> str:
+    return f"[{', '.join(map(_in_short, value))}]" if np.ndim(value) else f"{value or 0:.6g}"
 
 
 def _followed(declared: Parameter | Constant, value: Any, factor: Any) -> Any:

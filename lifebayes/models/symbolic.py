@@ -1,7 +1,7 @@
 """Traced scalar expressions and their derivatives.
 
 Running a formula on `Expr` symbols records it as a graph. The graph can be differentiated to any
-order, replayed on arrays (`xp.replay`) or compiled (`inference.kernel`), all without importing
+order, replayed on arrays (`xp.replay`) or compiled (the native engine), all without importing
 PyTensor. Differentiation is in forward mode, so a NaN in the unused branch of `where` cannot
 reach the result.
 """
@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -126,6 +126,11 @@ def apply(op: str, *operands: Any, value: Any = None) -> Expr:
             return a.args[0]
         case "log" if a.op == "exp":
             return a.args[0]
+        case "log" if a is ONE:
+            return ZERO
+        case "log" if a.op in ("multiply", "divide") and any(map(_is_exponential, a.args)):
+            first, second = (apply("log", arg) for arg in a.args)
+            return first + second if a.op == "multiply" else first - second
         case "and" | "or" if a.op == "constant" or b.op == "constant":
             known, other = (a, b) if a.op == "constant" else (b, a)
             return other if bool(known.value) == (op == "and") else known
@@ -136,12 +141,18 @@ def apply(op: str, *operands: Any, value: Any = None) -> Expr:
     return Expr(op, args, value)
 
 
-def ancestors(outputs: Iterable[Expr]) -> list[Expr]:
-    """Every node that `outputs` depend on, each after its arguments."""
+def _is_exponential(node: Expr) -> bool:
+    if node.op in ("multiply", "divide"):
+        return all(arg is ONE or _is_exponential(arg) for arg in node.args)
+    return node.op == "exp"
+
+
+def ancestors(outputs: Iterable[Expr], known: Container[Expr] = ()) -> list[Expr]:
+    """Every node that `outputs` depend on, each after its arguments, stopping at those `known`."""
     order: dict[Expr, None] = {}
-    stack = list(outputs)
+    stack = [node for node in outputs if node not in known]
     while stack:
-        waiting = [arg for arg in stack[-1].args if arg not in order]
+        waiting = [arg for arg in stack[-1].args if arg not in order and arg not in known]
         if waiting:
             stack.extend(waiting)
         else:
@@ -204,19 +215,38 @@ def _chain_rule(node: Expr, slopes: list[Expr]) -> Expr:
             return -a * apply("zeta", a + 1, b) * db
         case "log_gamma_tail":
             return _gamma_tail_slope(node, slopes)
+        case "gamma_tail_slope":
+            return _stencil_slope(node, slopes)
         case "root":
             return _implicit_slope(node, slopes)
     return _UNARY[node.op](a, node) * da
 
 
+def stencil_in_shape(a: Any) -> tuple[list[Any], Callable[..., Any]]:
+    """Four gamma shapes about `a`, and the slope from a function's values there, to 11 digits."""
+    h = 1e-3 * a / np.sqrt(1 + a)
+
+    def slope(up: Any, down: Any, far_up: Any, far_down: Any) -> Any:
+        return (8 * (up - down) - (far_up - far_down)) / (12 * h)
+
+    return [a + k * h for k in (1, -1, 2, -2)], slope
+
+
 def _gamma_tail_slope(node: Expr, slopes: list[Expr]) -> Expr:
-    """The shape derivative has no closed form: a five-point stencil gives about 11 digits."""
+    """The slope in the shape has no closed form, so it is an operation of its own."""
     a, x, upper = node.args
     ratio = apply("exp", (a - 1) * apply("log", x) - x - apply("gammaln", a) - node)
-    h = 1e-3 * a / apply("sqrt", 1 + a)
-    up, down, far_up, far_down = (apply(node.op, a + k * h, x, upper) for k in (1, -1, 2, -2))
-    by_shape = (8 * (up - down) - (far_up - far_down)) / (12 * h)
+    by_shape = apply("gamma_tail_slope", *node.args)
     return by_shape * slopes[0] + apply("where", upper, -ratio, ratio) * slopes[1]
+
+
+def _stencil_slope(node: Expr, slopes: list[Expr]) -> Expr:
+    names = [symbol(f"gamma argument {i}") for i in range(3)]
+    shapes, slope = stencil_in_shape(names[0])
+    stencil = slope(*(apply("log_gamma_tail", shape, *names[1:]) for shape in shapes))
+    at = dict(zip(names, node.args, strict=True))
+    by_shape, by_x = substitute([differentiate(stencil, name) for name in names[:2]], at)
+    return by_shape * slopes[0] + by_x * slopes[1]
 
 
 def _implicit_slope(node: Expr, slopes: list[Expr]) -> Expr:

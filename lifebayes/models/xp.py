@@ -56,6 +56,11 @@ def _log_gamma_tail(a: Any, x: Any, upper: Any) -> Any:
         return np.log(tail)
 
 
+def _gamma_tail_slope(a: Any, x: Any, upper: Any) -> Any:
+    shapes, slope = symbolic.stencil_in_shape(a)
+    return slope(*(_call("log_gamma_tail", shape, x, upper) for shape in shapes))
+
+
 _ON_ARRAYS: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in ("exp", "expm1", "floor", "log", "log1p", "sqrt")},
     **{
@@ -183,7 +188,9 @@ def log_gamma_tails(a: Any, log_x: Any) -> tuple[Any, Any]:
     upper = log_x > log(a) - 1 / (3 * a)  # close to the median
     log_front = a * log_x - x - gammaln(a)
     far = (log_front < -600.0) | (log_x < -600.0)
-    near = _call("log_gamma_tail", a, where(far, a, x), upper)
+    # The unused value must be finite, and in JAX its loop would never end at a huge shape.
+    shape = where(far, 1.0, a) if is_tensor(far) else a
+    near = _call("log_gamma_tail", shape, where(far, shape, x), upper)
 
     high, low = where(far & upper, x, 2 * a + 600), where(upper, 0.0, x)
     above, below = high - a + 9, a + 8
@@ -269,6 +276,8 @@ def replay(outputs: Sequence[Expr], values: Mapping[Expr, Any]) -> list[Any]:
             done[node] = np.float64(node.value)
         elif node.op == "root":
             done[node] = root(node.value, *args)
+        elif node.op == "gamma_tail_slope":
+            done[node] = _gamma_tail_slope(*args)
         elif node.op in symbolic.OPERATORS:
             done[node] = symbolic.OPERATORS[node.op](*args)
         else:

@@ -47,10 +47,12 @@ def test_one_density_on_numpy_in_pymc_and_compiled(fit, left_out):
     logp = remove_value_transforms(spec.build()).compile_logp(mode=INTERPRET)
     by_pymc = [logp({pymc_name(name): draws[name][i] for name in names}) for i in range(3)]
     np.testing.assert_allclose(by_pymc, likelihood + prior, rtol=1e-9)
-    if fit.engine == "native" and spec.is_searchable:
+    if fit.engine == "native":
         target = engine_for(spec, "native").target
         points = target.coordinates.to_points(draws)
-        log_jacobian = target.coordinates.constrain(points.T)[1]
+        log_jacobian = target.coordinates.constrain(points.T[: target.size])[1]
+        for vector in spec.vectors.values():
+            log_jacobian += np.log(vector.unit(draws[vector.sd][:, None], vector.precisions)).sum(1)
         compiled = target.posterior.value(points) + target.log_constant - log_jacobian
         np.testing.assert_allclose(compiled, likelihood + prior, rtol=1e-9)
 

@@ -50,6 +50,14 @@ def test_every_sampler_of_pymc(options, truth):
     assert_is_the_posterior(fit, truth)
 
 
+@pytest.mark.thorough
+def test_a_huge_gamma_shape_does_not_hold_jax_in_a_loop():
+    model = lb.Model(DATA, "gamma").pymc
+    logp = model.compile_fn(model.datalogp, mode="JAX")
+    expected = lb.log_likelihood(lb.Gamma(shape=np.exp(50), rate=1), DATA)
+    assert logp({"shape_log__": 50.0, "rate_log__": 0.0}) == pytest.approx(expected)
+
+
 @pytest.mark.parametrize("method", ["exact", "mle", "lindley", "importance"])
 def test_the_other_methods_give_the_same_on_both(method):
     data = lb.LogNormal(mu=3, sigma=0.5).sample(60, seed=1)
@@ -144,6 +152,7 @@ def test_an_interrupted_sampler_does_not_start_a_retry(monkeypatch):
         ({"sample_kwargs": {"step": "slice"}}, "give its class"),
         ({"draws": 50, "sample_kwargs": {"draws": 60}}, "disagree"),
         ({"sample_kwargs": {"nuts_sampler": "nutpie", "speed": 9}}, "speed"),
+        ({"sample_kwargs": {"core": 1}}, "Unknown option of pm.sample 'core'"),
         ({"method": "smc", "priors": {"scale": "gamma(0, 0)"}}, "scale is improper"),
     ],
 )

@@ -12,9 +12,7 @@ from scipy import stats
 
 import lifebayes as lb
 from lifebayes.inference.engines import engine_for
-from lifebayes.inference.engines.native.emit import compile_kernel
-from lifebayes.inference.engines.native.target import NativeTarget
-from lifebayes.inference.methods.warp import Warp
+from lifebayes.inference.engines.native.kernel import compile_kernel
 from lifebayes.models.families import get_family
 from lifebayes.models.pymc.priors import INTERPRET
 from lifebayes.models.single.model import SingleSample
@@ -122,10 +120,7 @@ def test_a_million_units_are_their_distinct_rows():
     days = np.ceil(lb.Weibull(2, 300).sample(1_000_000, seed=1))
     data = lb.LifeData.from_intervals(days - 1, days)
     fit = lb.fit(data, "weibull", method="exact", seed=1)
-    assert (
-        engine_for(fit._spec, "native").target.likelihood.terms[-1].entry[3]
-        == np.unique(days).size - 1
-    )
+    assert fit._spec.row_counts.size == np.unique(days).size
     table = fit.summary()
     assert (abs(table["estimate"] - [2, 300]) < 4 * table["sd"]).all()
     assert "log_likelihood" not in fit.idata.children
@@ -163,21 +158,3 @@ def test_import_is_light_and_a_fit_needs_no_pymc():
         "import nutpie; assert nutpie._lib.PyMcModel"
     )
     subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)
-
-
-def test_a_warp_is_only_a_change_of_variables():
-    spec = SingleSample(data=MIXED, family=lb.ExponentiatedWeibull, priors={})
-    rng = np.random.default_rng(0)
-    first, second, third = rng.standard_normal((3, 1000))
-    pilot = 0.3 * np.column_stack([np.exp(0.7 * second) * (first + 1), second, third + second])
-    warp = Warp(spec, pilot)
-    np.testing.assert_allclose(np.transpose(warp.unwarp(warp.pilot.T)[0]), pilot, atol=1e-10)
-    assert stats.kstest(warp.pilot.ravel(), "norm").pvalue > 0.01
-
-    z = np.array([0.3, -0.5, 0.8])
-    u = np.array(warp.unwarp(z)[0])
-    jacobian = [
-        np.subtract(warp.unwarp(z + h)[0], warp.unwarp(z - h)[0]) / 2e-6 for h in 1e-6 * np.eye(3)
-    ]
-    expected = engine_for(spec, "native").target.posterior.value(u) + np.linalg.slogdet(jacobian)[1]
-    assert NativeTarget(warp).posterior.value(z) == pytest.approx(expected, abs=1e-7)

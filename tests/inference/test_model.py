@@ -138,6 +138,28 @@ def own():
     return lb.Model.from_pymc(model).result(as_trace(rate=rates))
 
 
+def test_your_own_model_knows_draws_that_are_not_its_own(own):
+    model = lb.Model.from_pymc(own.model)
+    with pytest.warns(lb.LifebayesWarning, match="not centred"):
+        model.result(as_trace(rate=own._chains["rate"] * [1, 1.3]))
+
+
+def test_what_the_checks_would_miss_is_said(own):
+    lives = own.model.rvs_to_values[own.model["life"]].eval()
+    with pytest.raises(lb.LifebayesError, match="no longer those"):
+        lb.Model.from_pymc(pm.observe(own.model, {"life": lives / 2}))
+    model = lb.Model.from_pymc(own.model)
+    with model.pymc:
+        pm.Potential("expert", -0.01 * model.pymc["ratio"])
+    with pytest.raises(lb.LifebayesError, match="expert was added"):
+        model.fit()
+    extended = lb.Model.from_pymc(model.pymc)
+    with pytest.warns(lb.LifebayesWarning, match="potential expert is in the posterior"):
+        extended.result(own.idata)
+    with pytest.raises(lb.LifebayesError, match="leave out the potential expert"):
+        extended.predictive_check()
+
+
 def test_your_own_model_is_diagnosed_and_summarised(own):
     assert list(own.summary().index) == ["rate[north]", "rate[south]", "ratio"]
     assert own.diagnose().ok

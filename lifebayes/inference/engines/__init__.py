@@ -23,7 +23,7 @@ def on_engine[T](spec: LifeModel, wanted: str, work: Callable[[Engine], T]) -> T
             "known distribution."
         )
     note = ""
-    if wanted == "native" or (wanted == "auto" and spec.is_searchable):
+    if wanted == "native" or (wanted == "auto" and spec.has_terms):
         try:
             return work(_native(spec))
         except EngineError as error:
@@ -46,8 +46,8 @@ def engine_for(spec: LifeModel, wanted: str = "auto") -> Engine:
 
 
 def _native(spec: LifeModel) -> Engine:
-    if not spec.is_searchable:
-        raise EngineError("it has no compiled form for latent variables or a model of your own")
+    if not spec.has_terms:
+        raise EngineError("it has no compiled form for a model of your own")
     with failing_as("it could not be loaded"):
         from lifebayes.inference.engines.native.engine import NativeEngine
     engine = NativeEngine(spec)
@@ -68,4 +68,4 @@ def _pymc(spec: LifeModel, note: str) -> Engine:
 
 def is_quick(spec: LifeModel, wanted: str) -> bool:
     """Whether a refit takes a moment, so that it is worth more than a doubtful shortcut."""
-    return spec.is_searchable and wanted != "pymc"
+    return spec.has_terms and wanted != "pymc"

@@ -13,9 +13,11 @@ _MOST = 1e12
 def check_agreement(target: Target) -> None:
     """Compare the values at a few points near the data, and the slope at each."""
     spec, coordinates = target.spec, target.coordinates
-    offsets = np.cos(np.arange(1.0, 1 + (_POINTS + 1) * target.size)).reshape(_POINTS + 1, -1)
-    points, step = coordinates.guesses[0] + 0.3 * offsets[1:], _STEP * offsets[0]
-    found = target.likelihood(points)
+    width = coordinates.width
+    offsets = np.cos(np.arange(1.0, 1 + (_POINTS + 1) * width)).reshape(_POINTS + 1, -1)
+    guess = np.pad(coordinates.guesses[0], (0, width - target.size))
+    points, step = guess + 0.3 * offsets[1:], _STEP * offsets[0]
+    found = target.exact_likelihood(points)
     best = found[:, 0].argmax()
     with np.errstate(all="ignore"):
         values = coordinates.constrained(np.vstack([points, points[best] + [step, -step]]))

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import operator
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol, Self
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
-from lifebayes._types import Array
+from lifebayes._types import Array, Draws
 from lifebayes.errors import LifebayesError
 from lifebayes.inference.engines.coordinates import Coordinates
 from lifebayes.inference.settings import Settings
+from lifebayes.models import xp
 from lifebayes.models.contract.model import LifeModel
 
 # Each statistic of a draw under ArviZ's name, and the other names that samplers give it.
@@ -50,7 +52,7 @@ class Density(Protocol):
 
 
 class Target(ABC):
-    """The densities of a model's scalar variables, on unconstrained coordinates.
+    """The densities of a model, on unconstrained coordinates.
 
     `posterior` + `log_constant` is the log-density of ``spec.build()`` up to the Jacobian of the
     choice of coordinates.
@@ -75,6 +77,20 @@ class Target(ABC):
         """The unnormalised log posterior density of the coordinates."""
 
     @property
+    def is_exact(self) -> bool:
+        """False if the densities take a shortcut that `confirms` has to check."""
+        return True
+
+    @property
+    def exact_likelihood(self) -> Density:
+        """The log-likelihood with no shortcut."""
+        return self.likelihood
+
+    def confirms(self, points: Array) -> bool:
+        """Whether the densities hold at `points`. If not they become finer, so start again."""
+        return True
+
+    @property
     def log_constant(self) -> float:
         """The priors' normalising constants."""
         return sum(self.spec.priors[name].log_constant for name in self.spec.free)
@@ -91,26 +107,58 @@ class Effort:
     target_accept: float = 0.8
     thin: int = 1
     max_depth: int = 10
+    label: str = "Sampling"  # for the progress bar
+
+
+class Bend(NamedTuple):
+    """A map that gives coordinate k the form a + b·x + exp(c + d·x)·(z + offset) in earlier ones.
+
+    Row k of `shift` is (a, b), and of `log_scale` is (c, d), with zeros from column k + 1 on.
+    """
+
+    shift: Array
+    log_scale: Array
+    offsets: Array
+
+    def apply(self, z: Sequence[Any]) -> tuple[list[Any], Any]:
+        """The bent coordinates and the log-Jacobian, on arrays or on PyTensor variables."""
+        bent: list[Any] = []
+        log_jacobian = 0.0
+        for *rows, offset, coordinate in zip(*self, z, strict=True):
+            shift, log_scale = (sum(map(operator.mul, row, [1, *bent])) for row in rows)
+            bent.append(shift + xp.exp(log_scale) * (coordinate + offset))
+            log_jacobian = log_jacobian + log_scale
+        return bent, log_jacobian
 
 
 @dataclass(frozen=True)
 class Start:
-    """Where the posterior lies in `coordinates`: about centre + factor·z, for a standard normal z.
+    """Where the posterior lies: about centre + factor·bend(z), for a standard normal z.
 
-    `points` has a start for each chain. They are `apart` if the chains begin in different modes.
+    `z` has a start for each chain. They are `apart` if the chains begin in different modes. With
+    vector variables the factor has a column for each scalar alone, and spread·z is added.
     """
 
-    coordinates: Coordinates
     centre: Array
     factor: Array
-    points: Array
+    z: Array
     apart: bool = False
+    bend: Bend | tuple[()] = ()
+    spread: Array | None = None
 
     @property
     def batches(self) -> list[Array]:
-        """The starts as z, in runs. nutpie cannot give each chain of a run its own start."""
-        z = np.linalg.solve(self.factor, (self.points - self.centre).T).T.copy()
-        return np.split(z, len(z)) if self.apart else [z]
+        """The starts in runs. nutpie cannot give each chain of a run its own start."""
+        return np.split(self.z, len(self.z)) if self.apart else [self.z]
+
+    def place(self, z: Array) -> Array:
+        """The coordinates at points z, of shape (..., size)."""
+        scalars = z[..., : self.factor.shape[1]]
+        if self.bend:
+            with np.errstate(all="ignore"):
+                scalars = np.stack(self.bend.apply(list(np.moveaxis(z, -1, 0)))[0], axis=-1)
+        points = self.centre + scalars @ self.factor.T
+        return points if self.spread is None else points + self.spread * z
 
 
 class Engine(ABC):
@@ -134,13 +182,18 @@ class Engine(ABC):
     def sample_from(
         self, start: Start, effort: Effort, settings: Settings, rng: np.random.Generator
     ) -> tuple[Array, Chains]:
-        """Run NUTS: points in the start's coordinates, and the statistics of each draw."""
+        """Run NUTS: points in the target's coordinates, and the statistics of each draw."""
 
     def sample(
         self, effort: Effort, settings: Settings, rng: np.random.Generator
     ) -> tuple[Chains, Chains]:
         """Sample any model by `settings.method`, with no start: its variables and statistics."""
         raise EngineError(f"it has no {settings.method} sampler for this model")
+
+    def slopes(self, draws: Draws) -> tuple[Array, Array] | None:
+        """The draws as unconstrained points, and the posterior `Density` there, if it has one."""
+        points = self.target.coordinates.to_points(draws)
+        return points, self.target.posterior(points)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.spec, self.note)

@@ -66,7 +66,10 @@ class Axis:
 
 
 class Coordinates:
-    """Each free variable as a log, a logit or itself, by the bounds of its prior."""
+    """Each free variable as a log, a logit or itself, by the bounds of its prior.
+
+    The `size` scalars come first. The elements of vectors follow, at `places`, up to `width`.
+    """
 
     def __init__(self, spec: LifeModel) -> None:
         self.spec = spec
@@ -76,12 +79,16 @@ class Coordinates:
             parameter, (low, high) = spec.variables[name], spec.priors[name].support
             floored = parameter.floor is not None and (low, high) == parameter.support
             self.axes.append(Axis(name, low, high, spec.unit(name), floored))
-        self.size = len(self.axes)
+        self.size = self.width = len(self.axes)
+        self.places = {}
+        for name, vector in spec.vectors.items():
+            self.places[name] = slice(self.width, self.width + vector.precisions.size)
+            self.width = self.places[name].stop
 
     def constrain(
         self, u: Sequence[Any], constant: Callable[[float], Any] = float
     ) -> tuple[dict[str, Any], Any]:
-        """All variables and the log-Jacobian, on any backend. `constant` wraps each number."""
+        """The scalars and the log-Jacobian, on any backend. `constant` wraps each number."""
         values = {name: constant(value) for name, value in self.known.items()}
         log_jacobian = 0.0
         for axis, coordinate in zip(self.axes, u, strict=True):
@@ -103,11 +110,15 @@ class Coordinates:
         return xp.maximum(floor, axis.low) if math.isfinite(axis.low) else floor
 
     def constrained(self, points: Array) -> dict[str, Array]:
-        """Every variable, known ones too, at points of shape (..., size)."""
+        """Every variable, known ones too, at points of shape (..., width)."""
         with np.errstate(all="ignore"):
             values, _ = self.constrain([points[..., i] for i in range(self.size)])
         values |= {name: np.full(points.shape[:-1], v) for name, v in self.known.items()}
-        return {name: values[name] for name in self.spec.variables}
+        for name, vector in self.spec.vectors.items():
+            unit = vector.unit(values[vector.sd][..., None], vector.precisions)
+            elements = unit * points[..., self.places[name]]
+            values[name] = elements.reshape(*points.shape[:-1], *vector.shape)
+        return {name: values[name] for name in (*self.spec.variables, *self.places)}
 
     def to_values(self, points: Array) -> dict[str, Array]:
         """The same, followed by the derived figures."""
@@ -143,4 +154,8 @@ class Coordinates:
                 with np.errstate(invalid="ignore"):
                     x = (x**_BLEND - floor**_BLEND) ** (1 / _BLEND) if axis.low == 0 else x - floor
             columns.append(axis.unconstrain(x))
-        return np.stack(columns, axis=-1)
+        parts = [np.stack(columns, axis=-1)] if columns else []
+        for name, vector in self.spec.vectors.items():
+            unit = vector.unit(values[vector.sd][..., None], vector.precisions)
+            parts.append(np.reshape(values[name], unit.shape) / unit)
+        return np.concatenate(parts, axis=-1)

@@ -25,7 +25,7 @@ def read_trace(spec: LifeModel, trace: Any) -> tuple[Chains, Chains]:
     if posterior is None or not {"chain", "draw"} <= set(posterior.dims):
         raise LifebayesError(
             "Expected a DataTree with a posterior over chain and draw, as pm.sample, pm.sample_smc "
-            f"and pm.fit(...).sample(1000) return, not this {type(trace).__name__}."
+            f"and pm.fit(...).sample(1000) return. This {type(trace).__name__} has none."
         )
     if missing := [k for k in (*spec.free, *spec.vectors) if pymc_name(k) not in posterior]:
         raise LifebayesError(

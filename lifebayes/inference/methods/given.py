@@ -8,7 +8,7 @@ import numpy as np
 
 from lifebayes._types import Array
 from lifebayes.errors import LifebayesError, plural
-from lifebayes.inference.engines.base import Chains, Target
+from lifebayes.inference.engines.base import Chains
 from lifebayes.inference.engines.traces import group_of, read_trace
 from lifebayes.inference.methods import cautions
 from lifebayes.inference.methods.ladder import checked
@@ -20,7 +20,9 @@ from lifebayes.inference.settings import Settings
 from lifebayes.models.contract.model import LifeModel
 
 VARIATIONAL, OTHER = "variational", "external"
-_MOST_DRAWS = 2000
+_FEWEST_DRAWS, _MOST_DRAWS, _MOST_CELLS = 200, 2000, 2_000_000
+# The test holds on any subset of the coordinates, and among many it would find noise.
+_MOST_AXES = 20
 # Draws are of another distribution if, by this many standard errors, they are off centre by this
 # many standard deviations, or their variance in some direction is off by this share.
 _ERRORS, _MOST_SHIFT, _MOST_MISFIT = 5.0, 0.25, 0.3
@@ -28,10 +30,13 @@ _ERRORS, _MOST_SHIFT, _MOST_MISFIT = 5.0, 0.25, 0.3
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class GivenFit(PosteriorFit):
-    """`_misfit` says how the draws differ from the model's posterior, if they plainly do."""
+    """`_misfit` says how the draws differ from the model's posterior, if they plainly do.
+
+    It is None where that cannot be judged.
+    """
 
     _kind = "given"
-    _misfit: str
+    _misfit: str | None
 
     @cached_property
     def _verdict(self) -> Verdict:
@@ -44,7 +49,7 @@ class GivenFit(PosteriorFit):
                 "often too narrow. Compare them with model.fit()."
             )
             checks.append(Check("sampled from the posterior itself", 0, "needed", False, problem))
-        if self._spec.is_searchable:
+        if self._misfit is not None:
             name, ok = "centre and spread match the posterior", not self._misfit
             checks.append(Check(name, float(ok), "needed", ok, self._misfit))
         return replace(verdict, checks=[*verdict.checks, *checks])
@@ -84,11 +89,10 @@ def fit_from(spec: LifeModel, trace: Any, seed: int) -> Fit:
     )
     _check_possible(fit)
     if spec.is_searchable:
-        target = fit._engine.target
-        fit = replace(fit, warnings=approximate(target).warnings, _misfit=_misfit(fit, target))
+        doubts = approximate(fit._engine.target).warnings
     else:
-        fit.warnings.extend(cautions.rests_on_prior(cautions.prior_led_in_draws(spec, fit._draws)))
-    return cautions.cautioned(checked(fit))
+        doubts = cautions.rests_on_prior(cautions.prior_led_in_draws(spec, fit._draws))
+    return cautions.cautioned(checked(replace(fit, warnings=doubts, _misfit=_misfit(fit))))
 
 
 def _sampler(trace: Any, stats: Chains, n_chains: int) -> str:
@@ -118,18 +122,19 @@ def _check_possible(fit: Fit) -> None:
             )
 
 
-def _misfit(fit: Fit, target: Target) -> str:
+def _misfit(fit: Fit) -> str | None:
     """A sentence if the draws are not of the posterior, as those of another model or data are not.
 
     Whiten the draws to z. Under the posterior the gradient g of its log density has E[g] = 0 and
     E[z·gᵀ] = −I, by integration by parts. Draws that are off centre break the first, and draws
     that are too narrow or too wide in some direction break the second.
     """
-    points = target.coordinates.to_points(
-        fit._some(slice(None, None, -(-fit._size // _MOST_DRAWS)))
-    )
-    points = points[np.isfinite(points).all(axis=1)]
-    found = target.posterior(points)
+    most = np.clip(_MOST_CELLS // fit._spec.row_counts.size, _FEWEST_DRAWS, _MOST_DRAWS)
+    evaluated = fit._engine.slopes(fit._some(slice(None, None, -(-fit._size // most))))
+    if evaluated is None:
+        return None
+    inside = np.isfinite(evaluated[0]).all(axis=1)
+    points, found = evaluated[0][inside, :_MOST_AXES], evaluated[1][inside, : 1 + _MOST_AXES]
     if (impossible := np.mean(found[:, 0] == -np.inf)) > 0.01:
         return f"{impossible:.0%} of the draws are impossible in this model, so they are not of it."
     points, slopes = points[found[:, 0] > -np.inf], found[found[:, 0] > -np.inf, 1:]
@@ -148,15 +153,14 @@ def _misfit(fit: Fit, target: Target) -> str:
 
     ratios, directions = np.linalg.eigh(-(z.T @ g + g.T @ z) / (2 * len(z)))
     advice = "Check that they are of this model and these data, and compare them with model.fit()."
-    if any(
-        beyond(g @ d / np.sqrt(max(r, 1e-12)), 0, _MOST_SHIFT)
-        for r, d in zip(ratios, directions.T, strict=True)
-    ):
-        return f"The draws are not centred on this model's posterior. {advice}"
-    for ratio, d in sorted(zip(ratios, directions.T, strict=True), key=lambda pair: pair[0]):
+    pairs, problems = list(zip(ratios, directions.T, strict=True)), []
+    if any(beyond(g @ d / np.sqrt(max(ratio, 1e-12)), 0, _MOST_SHIFT) for ratio, d in pairs):
+        problems.append("The draws are not centred on this model's posterior.")
+    for ratio, d in pairs:
         if beyond(-(z @ d) * ((g - g.mean(axis=0)) @ d), 1, _MOST_MISFIT):
-            return (
+            problems.append(
                 f"In one direction the draws are {np.sqrt(max(ratio, 0)):.2g} times as wide as "
-                f"this model's posterior. {advice}"
+                "this model's posterior."
             )
-    return ""
+            break
+    return " ".join([*problems, advice]) if problems else ""

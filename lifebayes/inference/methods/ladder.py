@@ -38,7 +38,8 @@ def climb(
         ]
     least, tried = min(LEAST_ESS, settings.total / 10), list[PosteriorFit]()
     for number, effort in enumerate(efforts):
-        fit = attempt(number, effort, tried[-1] if tried else None)
+        label = f"Sampling, attempt {number + 1} of at most {len(efforts)}"
+        fit = attempt(number, replace(effort, label=label), tried[-1] if tried else None)
         assert fit._convergence is not None
         if fit._convergence.verdict(least, margin).passed:
             return checked(fit)

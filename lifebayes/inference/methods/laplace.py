@@ -40,7 +40,7 @@ def approximate(target: Target) -> Laplace:
     """Locate the posterior, refusing one that is improper."""
     spec, lack = target.spec, target.spec.lack()
     proper = all(prior.is_proper for prior in spec.priors.values())
-    modes = find_modes(target, target.posterior)
+    modes = find_modes(target, "posterior")
     if not proper and not modes[0].is_peak:
         raise improper(target, lack or "it has no peak at finite parameter values.")
     if modes[0].is_peak:

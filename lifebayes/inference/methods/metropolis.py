@@ -73,7 +73,8 @@ def start_at(laplace: Laplace, chains: int, rng: np.random.Generator) -> Start:
     """The main mode with its curvature, and a start for each chain."""
     mode, points = laplace.mode, starting_points(laplace, chains, rng)
     apart = any(mode.distance(other.point) > _SCATTER / 2 for other in laplace.modes[1:chains])
-    return Start(laplace.target.coordinates, mode.point, mode.factor, points, apart)
+    z = np.linalg.solve(mode.factor, (points - mode.point).T).T.copy()
+    return Start(mode.point, mode.factor, z, apart)
 
 
 def fit_metropolis(engine: Engine, settings: Settings) -> PosteriorFit:
@@ -103,7 +104,7 @@ def _run(laplace: Laplace, settings: Settings, effort: Effort) -> tuple[Array, C
     points = starting_points(laplace, settings.chains, rng)
     factor, scale = laplace.mode.factor, 2.38 / np.sqrt(size)
     history: list[Array] = []
-    with progress_bar("Sampling", tune + settings.draws, settings.progress) as update:
+    with progress_bar(effort.label, tune + settings.draws, settings.progress) as update:
         for done in range(0, tune, _TUNING_ROUND):
             length = min(_TUNING_ROUND, tune - done)
             trace, accepted = _walk(laplace, points, scale * factor, length, steps, rng)

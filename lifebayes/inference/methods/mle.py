@@ -167,7 +167,7 @@ def fit_mle(engine: Engine, settings: Settings) -> MLEFit:
             "spikes on single failures. This is the maximum nearest to the posterior's main mode."
         )
     else:
-        best = find_modes(target, target.likelihood)[0]
+        best = find_modes(target, "likelihood")[0]
     point, factor, value = best.point, best.factor, best.value
     if not best.is_peak:
         point, factor, value, held = _on_boundary(target, best)
@@ -210,7 +210,7 @@ def _on_boundary(target: Target, end: Mode) -> tuple[Array, Array, float, list[s
 
 
 def _no_maximum(target: Target, end: Mode) -> NoMaximumError:
-    travel = end.point - find_modes(target, target.posterior)[0].point
+    travel = end.point - find_modes(target, "posterior")[0].point
     drifts = " and ".join(
         f"{axis.name} goes to {_limit(axis, move)}"
         for axis, move in zip(target.coordinates.axes, travel, strict=True)

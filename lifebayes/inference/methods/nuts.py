@@ -19,7 +19,7 @@ from lifebayes.inference.methods.ladder import (
     from_points,
 )
 from lifebayes.inference.methods.laplace import Laplace, approximate
-from lifebayes.inference.methods.warp import Warp
+from lifebayes.inference.methods.warp import warped_start
 from lifebayes.inference.results.posterior import PosteriorFit
 from lifebayes.inference.settings import Settings
 
@@ -36,15 +36,15 @@ def fit_nuts(engine: Engine, settings: Settings) -> PosteriorFit:
     if not engine.spec.is_searchable:
         return climb_unguided(engine, _UNGUIDED, settings)
     laplace = approximate(engine.target)
-    spec, plain = engine.spec, engine.target.coordinates
+    plain = engine.target.coordinates
     large, one_mode = plain.size > MANY_VARIABLES, len(laplace.modes) == 1
     # A user's starting values or steps are for the model's own variables.
     may_warp = one_mode and not {"initvals", "step"} & set(settings.sample_kwargs)
     pilots: list[Array] = []
-    warp: Warp | None = None
+    start: Start | None = None
 
     def attempt(number: int, effort: Effort, failed: PosteriorFit | None) -> PosteriorFit:
-        nonlocal warp
+        nonlocal start
         rng, seen = settings.rng(number), failed and failed._convergence
         if seen and number == 2 and (not one_mode or seen.cut_short > 0.25):
             raise GiveUpError(
@@ -54,15 +54,10 @@ def fit_nuts(engine: Engine, settings: Settings) -> PosteriorFit:
             )
         # A large warp has hundreds of coefficients, so only divergences call for one.
         if seen and may_warp and (seen.divergences or not large):
-            warp = Warp(spec, pilots[-1])
-        if warp is None:
+            start = warped_start(pilots[-1], settings.chains, rng)
+        elif start is None or not start.bend:
             start = metropolis.start_at(laplace, settings.chains, rng)
-            points, stats = engine.sample_from(start, effort, settings, rng)
-        else:
-            z, stats = engine.sample_from(
-                _start_in(warp, settings.chains, rng), effort, settings, rng
-            )
-            points = np.stack(warp.unwarp(list(np.moveaxis(z, -1, 0)))[0], axis=-1)
+        points, stats = engine.sample_from(start, effort, settings, rng)
         flat = points.reshape(-1, plain.size)
         pilots.append(flat[np.isfinite(flat).all(axis=1)])
         return from_points(engine, laplace, settings, points, stats)
@@ -80,8 +75,3 @@ def _efforts(laplace: Laplace) -> list[Effort]:
     rungs = zip(_EFFORTS if laplace.is_close else _EFFORTS[1:], _DEPTHS, strict=False)
     tiny = laplace.target.size <= 2 and laplace.target.spec.row_counts.size <= _FEW_ROWS
     return [replace(effort, max_depth=depth) for effort, depth in rungs] + [_LAST_EFFORT] * tiny
-
-
-def _start_in(warp: Warp, chains: int, rng: np.random.Generator) -> Start:
-    typical = warp.pilot[np.argsort(np.abs(warp.pilot).max(axis=1))[: len(warp.pilot) // 2 + 1]]
-    return Start(warp, np.zeros(warp.size), np.eye(warp.size), rng.choice(typical, chains))

@@ -8,6 +8,7 @@ ends.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -66,6 +67,11 @@ class Mode:
         """The Laplace approximation to the log of the integral around the mode."""
         volume = np.linalg.slogdet(self.factor)[1] + 0.5 * self.point.size * np.log(2 * np.pi)
         return self.value + float(volume)
+
+    @property
+    def surroundings(self) -> Array:
+        """Points four standard deviations out along each axis."""
+        return self.point + 4 * np.vstack([self.factor.T, -self.factor.T])
 
     def distance(self, point: Array) -> float:
         """How many standard deviations away `point` is."""
@@ -165,8 +171,15 @@ def _may_have_several_modes(target: Target) -> bool:
     )
 
 
-def find_modes(target: Target, density: Density, thorough: bool = False) -> list[Mode]:
+def find_modes(target: Target, of: Literal["likelihood", "posterior"]) -> list[Mode]:
     """The distinct ends of searches from several starts, highest first."""
+    while True:
+        modes = _search(target, getattr(target, of))
+        if target.is_exact or all(target.confirms(mode.surroundings) for mode in modes):
+            return modes
+
+
+def _search(target: Target, density: Density) -> list[Mode]:
     by_data, by_prior = target.coordinates.guesses
     for reach in (1, 4, 16):
         candidates = np.vstack([by_data + reach * _scatter(target.size), by_prior])
@@ -180,7 +193,7 @@ def find_modes(target: Target, density: Density, thorough: bool = False) -> list
         )
     order = np.argsort(-values)[: np.isfinite(values).sum()]
     modes = [maximize(density, candidates[order[0]])]
-    if modes[0].is_peak and not thorough and not _may_have_several_modes(target):
+    if modes[0].is_peak and not _may_have_several_modes(target):
         return modes
 
     starts, pool = [candidates[order[0]], by_prior], candidates[order[: (order.size + 1) // 2]]

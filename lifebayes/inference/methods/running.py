@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from lifebayes import _above
 from lifebayes.errors import LifebayesError, unknown
 from lifebayes.inference.engines import on_engine
-from lifebayes.inference.engines.base import Engine
+from lifebayes.inference.engines.base import Engine, Target
 from lifebayes.inference.methods.cautions import cautioned
 from lifebayes.inference.methods.exact import ExactFit, fit_exact
 from lifebayes.inference.methods.given import GivenFit
@@ -52,13 +54,24 @@ def run(spec: LifeModel, settings: Settings) -> Fit:
             f"The {spec.title} model is fitted by {' or '.join(map(repr, spec.methods))}, "
             f"not {settings.method!r}."
         )
-    only_pymc = settings.method == "smc"
+    only_pymc = settings.method == "smc" or (settings.method == "metropolis" and bool(spec.vectors))
     if only_pymc and settings.engine == "native":
-        raise LifebayesError("SMC is PyMC's sampler, so use engine='auto' or 'pymc'.")
+        sampler = "SMC" if settings.method == "smc" else "With group effects, Metropolis"
+        raise LifebayesError(f"{sampler} is PyMC's sampler, so use engine='auto' or 'pymc'.")
 
     def work(engine: Engine) -> Fit:
         fit = METHODS[settings.method](engine, settings)
+        while fit._has_draws and spec.is_searchable and not _holds_at_the_draws(engine.target, fit):
+            fit = METHODS[settings.method](engine, settings)
         fit.warnings.extend(filter(None, [engine.note]))
         return fit
 
     return cautioned(on_engine(spec, "pymc" if only_pymc else settings.engine, work))
+
+
+def _holds_at_the_draws(target: Target, fit: Fit) -> bool:
+    """Whether a shortcut in the density holds at the farthest draw in each direction."""
+    if target.is_exact:
+        return True
+    points = target.coordinates.to_points(fit._draws)
+    return target.confirms(points[np.unique([points.argmin(axis=0), points.argmax(axis=0)])])

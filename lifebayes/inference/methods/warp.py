@@ -9,16 +9,12 @@ with coefficients fitted to a pilot run. It is a change of variables, so a poor 
 efficiency and nothing else.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from lifebayes._types import Array
-from lifebayes.inference.engines.coordinates import Coordinates
-from lifebayes.models import xp
-from lifebayes.models.contract.model import LifeModel
+from lifebayes.inference.engines.base import Bend, Start
 
 _MOST_PILOT_DRAWS = 2000
 _MOST_LEADERS = 4
@@ -26,8 +22,7 @@ _MOST_LEADERS = 4
 _RIDGE = 1e-3
 
 
-@dataclass(frozen=True)
-class _Layer:
+class _Layer(NamedTuple):
     """One coordinate given the earlier ones. `shift` is (a, b) and `log_spread` is (c, d)."""
 
     shift: Array
@@ -65,57 +60,28 @@ def _fit_layer(earlier: Array, values: Array) -> _Layer:
     return _Layer(coefficients[:-1], log_spread, coefficients[-1] / sd, residuals / sd)
 
 
-class Warp(Coordinates):
-    """Coordinates in which the `pilot` points, of shape (n, size), look standard normal."""
-
-    def __init__(self, spec: LifeModel, pilot: Array) -> None:
-        super().__init__(spec)
-        pilot = pilot[:: max(1, len(pilot) // _MOST_PILOT_DRAWS)]
-        self._mean, self._sd = pilot.mean(axis=0), pilot.std(axis=0) + 1e-12
-        standard = (pilot - self._mean) / self._sd
-        # The order matters: try each of the most skewed coordinates first, with the rest forwards
-        # and backwards.
-        leaders = np.argsort(-np.abs((standard**3).mean(axis=0)))[:_MOST_LEADERS]
-        steps = np.arange(self.size)
-        orders = {
-            tuple(((k + way * steps) % self.size).tolist()) for k in leaders for way in (1, -1)
-        }
-        fits = {
-            order: [_fit_layer(standard[:, order[:k]], standard[:, j]) for k, j in enumerate(order)]
-            for order in sorted(orders)
-        }
-        self._order = min(fits, key=lambda order: sum(layer.log_spread[0] for layer in fits[order]))
-        self._layers = fits[self._order]
-        self.pilot = np.column_stack([layer.residuals for layer in self._layers])
-
-    @property
-    def is_pymcs_own(self) -> bool:
-        return False
-
-    def unwarp(
-        self, z: Sequence[Any], constant: Callable[[float], Any] = float
-    ) -> tuple[list[Any], Any]:
-        """The ordinary coordinates and the log-Jacobian."""
-        standard: list[Any] = []
-        log_jacobian = constant(np.log(self._sd).sum())
-
-        def linear(coefficients: Array) -> Any:
-            return sum(constant(c) * x for c, x in zip(coefficients, [1, *standard], strict=True))
-
-        for layer, coordinate in zip(self._layers, z, strict=True):
-            log_spread = linear(layer.log_spread)
-            centred = xp.exp(log_spread) * (coordinate + constant(layer.offset))
-            standard.append(linear(layer.shift) + centred)
-            log_jacobian = log_jacobian + log_spread
-        u = [
-            constant(self._mean[j]) + constant(self._sd[j]) * standard[self._order.index(j)]
-            for j in range(self.size)
-        ]
-        return u, log_jacobian
-
-    def constrain(
-        self, u: Sequence[Any], constant: Callable[[float], Any] = float
-    ) -> tuple[dict[str, Any], Any]:
-        plain, outer = self.unwarp(u, constant)
-        values, inner = super().constrain(plain, constant)
-        return values, outer + inner
+def warped_start(pilot: Array, chains: int, rng: np.random.Generator) -> Start:
+    """A start in which the `pilot` points, of shape (n, size), look standard normal."""
+    pilot, size = pilot[:: max(1, len(pilot) // _MOST_PILOT_DRAWS)], pilot.shape[1]
+    mean, sd = pilot.mean(axis=0), pilot.std(axis=0) + 1e-12
+    standard = (pilot - mean) / sd
+    # The order matters: try each of the most skewed coordinates first, with the rest forwards
+    # and backwards.
+    leaders = np.argsort(-np.abs((standard**3).mean(axis=0)))[:_MOST_LEADERS]
+    orders = {
+        tuple(((k + way * np.arange(size)) % size).tolist()) for k in leaders for way in (1, -1)
+    }
+    fits = {
+        order: [_fit_layer(standard[:, order[:k]], standard[:, j]) for k, j in enumerate(order)]
+        for order in sorted(orders)
+    }
+    order = min(fits, key=lambda order: sum(layer.log_spread[0] for layer in fits[order]))
+    shifts, log_spreads, offsets, residuals = zip(*fits[order], strict=True)
+    shift, log_spread = (
+        np.array([np.pad(row, (0, size + 1 - row.size)) for row in rows])
+        for rows in (shifts, log_spreads)
+    )
+    z = np.column_stack(residuals)
+    typical = z[np.argsort(np.abs(z).max(axis=1))[: len(z) // 2 + 1]]
+    bend = Bend(shift, log_spread, np.array(offsets))
+    return Start(mean, np.diag(sd)[:, order], rng.choice(typical, chains), bend=bend)

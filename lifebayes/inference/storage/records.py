@@ -81,7 +81,8 @@ def _verify(fit: Fit, stored: Array) -> None:
         raise LifebayesError(
             f"its {fit.family} model had a log-likelihood of {stored[~same][0]:.8g} when it was "
             f"saved, and has {found[~same][0]:.8g} now, so it is not the same model. If the family "
-            "is your own, define it as it was then; values declared with lb.Constant are saved."
+            "is your own, define it as it was then; values declared with lb.Constant are saved. "
+            "A model class of your own must put each of its fields in to_record."
         )
 
 

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -16,10 +17,10 @@ from lifebayes.censoring.data import LifeData
 from lifebayes.censoring.replay import replay
 from lifebayes.errors import LifebayesError
 from lifebayes.models import xp
-from lifebayes.models.contract.terms import Term, pointwise
+from lifebayes.models.contract.terms import Term, pointwise, summed
 from lifebayes.models.contract.views import Exhibit, View
 from lifebayes.models.family import Family
-from lifebayes.models.likelihood import chunks, lack_of_information
+from lifebayes.models.likelihood import lack_of_information
 from lifebayes.models.names import pymc_name
 from lifebayes.models.parameter import Parameter
 from lifebayes.models.priors import Prior, default_prior, resolve_priors, typical_time
@@ -49,6 +50,30 @@ class Vector:
     def shape(self) -> tuple[int, ...]:
         """The length of each dim."""
         return tuple(map(len, self.coords.values()))
+
+    @property
+    def precisions(self) -> Array:
+        """`information` for each element, flattened."""
+        return np.broadcast_to(np.asarray(self.information, dtype=float), self.shape).ravel()
+
+    @staticmethod
+    def unit(sd: Any, information: Any) -> Any:
+        """An element's rough posterior spread, in units of which it is sampled.
+
+        With no information that is the non-centred form, and with much the centred one, so neither
+        has a funnel.
+        """
+        return sd * Vector._shrinkage(sd, information)
+
+    @staticmethod
+    def log_density(z: Any, sd: Any, information: Any) -> Any:
+        """The log density of an element in those units."""
+        share = Vector._shrinkage(sd, information)
+        return xp.log(share) - 0.5 * (share * z) ** 2 - 0.5 * math.log(2 * math.pi)
+
+    @staticmethod
+    def _shrinkage(sd: Any, information: Any) -> Any:
+        return 1 / xp.sqrt(1 + information * sd**2)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -202,7 +227,7 @@ class LifeModel(ABC):
         """
         return True
 
-    @property
+    @cached_property
     def row_counts(self) -> Array:
         """How many times each distinct observation was made."""
         return self.rows.count.astype(float)
@@ -229,12 +254,8 @@ class LifeModel(ABC):
         return pointwise(self.terms(self.as_table(draws)), (size_of(draws), self.row_counts.size))
 
     def total_log_likelihood(self, draws: Draws) -> Array:
-        """The log-likelihood of all that counts, for each draw, worked out in chunks."""
-        weights = self.weights
-        counted = slice(None) if weights.all() else weights > 0
-        parts = chunks(size_of(draws), weights.size)
-        tables = (self.log_likelihood({k: v[part] for k, v in draws.items()}) for part in parts)
-        return np.concatenate([table[:, counted] @ weights[counted] for table in tables])
+        """The log-likelihood of all that counts, for each draw."""
+        return summed(self.terms(self.as_table(draws)), self.weights, size_of(draws))
 
     @property
     def tolerance(self) -> float:
@@ -262,8 +283,8 @@ class LifeModel(ABC):
         with pm.Model(model=None) as model:
             values = {k: add_variable(k, p, self.pymc_unit(k)) for k, p in self.priors.items()}
             for name, vector in self.vectors.items():
-                sd, coords = values[vector.sd], vector.coords
-                values[name] = add_normal_effects(name, sd, coords, vector.information)
+                unit = partial(Vector.unit, information=np.asarray(vector.information, dtype=float))
+                values[name] = add_normal_effects(name, values[vector.sd], vector.coords, unit)
             for name, value in self.derived(values).items():
                 if xp.is_tensor(value):
                     pm.Deterministic(pymc_name(name), value)

@@ -50,7 +50,7 @@ class FamilyModel(LifeModel):
                 valid &= member._above_floors()
         return valid
 
-    @property
+    @cached_property
     def row_counts(self) -> Array:
         return np.concatenate([data.merged().count for data in self.samples.values()]).astype(float)
 

@@ -17,6 +17,8 @@ from lifebayes.models.likelihood import Block
 # One row of a term's columns and predictors by name: arrays, PyTensor variables or symbols.
 type Row = Mapping[str, Any]
 type Positions = NDArray[np.intp]
+# Tables of this size stay in the processor's cache.
+_CELLS, _LEAST_ROWS = 16_000, 16
 
 
 @dataclass(frozen=True)
@@ -33,8 +35,17 @@ class Predictor:
 
     def values(self) -> Any:
         """On arrays or on PyTensor variables, with the rows on the last axis."""
-        products = (b * x for b, x in zip(self.coefficients, self.matrix.T, strict=True))
-        return sum(products) + sum(u[..., codes] for u, codes in self.effects)
+        return self._product() + sum(u[..., codes] for u, codes in self.effects)
+
+    def _product(self) -> Any:
+        if not len(self.coefficients):
+            return 0.0
+        if any(map(xp.is_tensor, self.coefficients)):
+            import pytensor.tensor as pt
+
+            return pt.dot(self.matrix, pt.stack(list(self.coefficients)))
+        columns = np.broadcast_arrays(*map(np.atleast_1d, self.coefficients))
+        return np.concatenate(columns, axis=-1) @ self.matrix.T
 
     def select(self, rows: Any) -> Predictor:
         """The same for some of the rows."""
@@ -67,17 +78,19 @@ class Term:
     def weighted(self, counts: Array) -> tuple[Term, Array]:
         """The rows that count, and their signed weights, given each observation's count."""
         weights = self.sign * counts[self.observations]
-        if weights.all():
-            return self, weights
-        kept = weights != 0
-        term = replace(
-            self,
-            columns={name: column[kept] for name, column in self.columns.items()},
-            observations=self.observations[kept],
-            sign=np.sign(weights[kept]),
-            predictors={name: p.select(kept) for name, p in self.predictors.items()},
+        return (
+            (self, weights) if weights.all() else (self.select(weights != 0), weights[weights != 0])
         )
-        return term, weights[kept]
+
+    def select(self, rows: Any) -> Term:
+        """The same for some of the rows."""
+        return replace(
+            self,
+            columns={name: column[rows] for name, column in self.columns.items()},
+            observations=self.observations[rows],
+            sign=self.sign[rows] if isinstance(self.sign, np.ndarray) else self.sign,
+            predictors={name: p.select(rows) for name, p in self.predictors.items()},
+        )
 
 
 def block_term(life: Callable[[Row], Family], block: Block, **predictors: Predictor) -> Term:
@@ -90,6 +103,16 @@ def block_term(life: Callable[[Row], Family], block: Block, **predictors: Predic
         return value if valid is True else xp.where(valid, value, np.nan)
 
     return Term(formula, columns, block.rows, block.sign, predictors)
+
+
+def summed(terms: Iterable[Term], counts: Array, n_draws: int) -> Array:
+    """The total of `terms` for each draw, on arrays, a few rows at a time."""
+    total, step = np.zeros(n_draws), max(_LEAST_ROWS, _CELLS // n_draws)
+    with np.errstate(all="ignore"):
+        for term, weights in (term.weighted(counts) for term in terms):
+            for rows in (slice(start, start + step) for start in range(0, weights.size, step)):
+                total += np.sum(weights[rows] * term.select(rows).values(), axis=-1)
+    return total
 
 
 def pointwise(terms: Iterable[Term], shape: tuple[int, int]) -> Array:

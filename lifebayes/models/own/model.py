@@ -25,7 +25,7 @@ from lifebayes.models.contract.model import LifeModel, Vector
 from lifebayes.models.contract.terms import Term
 from lifebayes.models.contract.views import View
 from lifebayes.models.family import Family
-from lifebayes.models.likelihood import row_log_likelihood
+from lifebayes.models.likelihood import chunks, row_log_likelihood
 from lifebayes.models.parameter import Parameter
 from lifebayes.models.priors import Prior
 from lifebayes.models.pymc.observations import SUFFIX, at_draws, observations, row_distributions
@@ -158,6 +158,11 @@ class OwnModel(LifeModel):
 
     def sample_prior(self, size: int, seed: Seed = None) -> dict[str, Array]:
         free = self.snapshot.model.free_RVs
+        if self._potentials:
+            raise LifebayesError(
+                f"The prior cannot be drawn from, since PyMC would leave out the potential "
+                f"{listed(self._potentials)}."
+            )
         try:
             draws = pm.draw(free, size, np.random.default_rng(seed), mode=INTERPRET)
         except NotImplementedError as error:
@@ -194,6 +199,12 @@ class OwnModel(LifeModel):
     def log_likelihood(self, draws: Draws) -> Array:
         pairs = zip(self.snapshot.lives, self._rows, strict=True)
         return np.hstack([row_log_likelihood(life(draws), rows) for life, rows in pairs])
+
+    def total_log_likelihood(self, draws: Draws) -> Array:
+        counted = np.flatnonzero(self.weights)
+        parts = chunks(size_of(draws), self.weights.size)
+        tables = (self.log_likelihood({k: v[part] for k, v in draws.items()}) for part in parts)
+        return np.concatenate([table[:, counted] @ self.weights[counted] for table in tables])
 
     @property
     def is_discrete(self) -> bool:
@@ -247,6 +258,21 @@ class OwnModel(LifeModel):
     def _others(self) -> list[str]:
         """The observed variables that `lb.observe` did not add."""
         return [rv.name for rv in self.snapshot.model.observed_RVs if rv.name not in self.samples]
+
+    @property
+    def _potentials(self) -> list[str]:
+        """Those that `lb.observe` did not add."""
+        ours = {name + SUFFIX for name in self.samples}
+        return [x.name for x in self.snapshot.model.potentials if x.name not in ours]
+
+    def cautions(self, draws: Draws) -> list[str]:
+        if not self._potentials:
+            return []
+        return [
+            f"The potential {listed(self._potentials)} is in the posterior, but no check can tell "
+            "whether it is prior or data. The checks of conflict, sensitivity and LOO leave it as "
+            "it is, so they say nothing of its influence."
+        ]
 
     @property
     def unreplicated(self) -> str:

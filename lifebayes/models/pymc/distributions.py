@@ -50,7 +50,7 @@ class FamilyRV(SymbolicRandomVariable):
     _ndim_supp = 0
 
     def __init__(self, *args: Any, family: type[Family], **options: Any) -> None:
-        self.family, self.name = family, family._label().replace("-", "_")
+        self.family, self.name = family, (family.name or family.__name__).replace("-", "_")
         self._print_name = (family.__name__, f"\\operatorname{{{family.__name__}}}")
         signature = f"[rng],[size],{','.join(['()'] * len(family.parameters))}->[rng],()"
         super().__init__(*args, extended_signature=signature, **options)

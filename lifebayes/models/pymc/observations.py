@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
+from pymc.pytensorf import extract_obs_data
 from pytensor.compile import optdb
 from pytensor.gradient import DisconnectedType
 from pytensor.graph import Apply, Op, node_rewriter
@@ -77,9 +78,24 @@ def observations(model: Any) -> list[Observation]:
             family = node.op.family
             dist = family._unchecked(**dict(zip(family.parameters, node.inputs[1:], strict=True)))
             found.append(Observation(potential.name.removesuffix(SUFFIX), dist, node.op.data))
+            _check_failures(model, found[-1])
     if not found:
         raise LifebayesError("The model has no data added by lb.observe.")
     return found
+
+
+def _check_failures(model: Any, seen: Observation) -> None:
+    """The censored rows are not in the observed variable, so it cannot be changed on its own."""
+    expected = np.sort(np.repeat(seen.data.lower, seen.data.count * seen.data.exact))
+    if not expected.size:
+        return
+    given = model.rvs_to_values.get(model.named_vars.get(seen.name))
+    times = np.sort(extract_obs_data(given)) if given is not None else None
+    if not np.array_equal(times, expected):  # type: ignore[arg-type]
+        raise LifebayesError(
+            f"The failures in {seen.name!r} are no longer those that lb.observe was given, as "
+            "after pm.observe or pm.do on that variable. Build the model again on the new data."
+        )
 
 
 def at_draws(model: Any, outputs: Sequence[Any]) -> Callable[[Draws], list[Array]]:

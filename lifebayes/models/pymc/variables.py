@@ -44,17 +44,8 @@ def add_variable(name: str, prior: Prior, unit: float = 1.0) -> Any:
     return to_variable(prior, pymc_name(name), transform=Scaled(lambda *inputs: np.float64(unit)))
 
 
-def add_normal_effects(name: str, sd: Any, coords: Mapping[str, Any], information: Any) -> Any:
-    """Effects that are normal about 0, each sampled in units of its own posterior spread.
-
-    `information` is roughly the precision that the data give each effect. With none this is the
-    non-centred form, and with much it is the centred one, so neither has a funnel.
-    """
-    precision = np.asarray(information, dtype=float)
-
-    def unit(*inputs: Any) -> Any:
-        return inputs[-1] / pt.sqrt(1 + precision * inputs[-1] ** 2)
-
+def add_normal_effects(name: str, sd: Any, coords: Mapping[str, Any], unit: Any) -> Any:
+    """Effects that are normal about 0, sampled in units of ``unit(sd)``."""
     pm.modelcontext(None).add_coords(dict(coords))
-    shape = tuple(map(len, coords.values()))
-    return pm.Normal(name, 0.0, sd, shape=shape, dims=(*coords,) or None, transform=Scaled(unit))
+    shape, scaled = tuple(map(len, coords.values())), Scaled(lambda *inputs: unit(inputs[-1]))
+    return pm.Normal(name, 0.0, sd, shape=shape, dims=(*coords,) or None, transform=scaled)

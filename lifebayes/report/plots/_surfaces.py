@@ -163,7 +163,7 @@ def likelihood_surface(fit: Fit, plane: Plane, probs: Array) -> Surface | None:
     held = [target.spec.free.index(name) for name in plane.names]
     if target.size > 2 and any(target.coordinates.axes[i].floored for i in held):
         return None
-    best, peak = find_modes(target, target.likelihood)[0], None
+    best, peak = find_modes(target, "likelihood")[0], None
     cloud = plane.place(fit._draws)
     if best.is_peak:
         top = target.coordinates.to_values(best.point)

@@ -83,3 +83,10 @@ def test_constants_are_saved(wrap, tmp_path):
 def test_bad_constants(make, message):
     with pytest.raises(lb.LifebayesError, match=message):
         make()
+
+
+def test_results_name_the_constants():
+    rivals = [TWO, Steps.with_constants(knots=[1.5])]
+    choice = lb.compare_families(TIMES, rivals, replicates=0, seed=1)
+    assert set(choice.table.index) == {"Steps(knots=[1, 2])", "Steps(knots=[1.5])"}
+    assert "knots=[1.5]" in repr(choice.fits["Steps(knots=[1.5])"])

@@ -54,7 +54,7 @@ def _refit(engine: Engine, data: LifeData, start: dict[str, Array]) -> Family | 
         point = np.nan_to_num(target.coordinates.to_points(start), posinf=30, neginf=-30)
         best = maximize(target.likelihood, point, 1e-10)
         if target.size > 2 or not best.is_peak:
-            best = max(best, find_modes(target, target.likelihood)[0], key=lambda mode: mode.value)
+            best = max(best, find_modes(target, "likelihood")[0], key=lambda mode: mode.value)
     except LifebayesError:
         return None
     values = target.coordinates.to_values(best.point)

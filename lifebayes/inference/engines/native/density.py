@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import math
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -11,10 +12,12 @@ from typing import Any
 import numpy as np
 
 from lifebayes._types import Array
+from lifebayes.inference.engines.native import jit
 from lifebayes.inference.engines.native.driver import driver
-from lifebayes.inference.engines.native.emit import compile_kernel
+from lifebayes.inference.engines.native.kernel import compile_kernel
+from lifebayes.inference.engines.native.rows import Rows
 from lifebayes.models import xp
-from lifebayes.models.symbolic import as_expr, symbol
+from lifebayes.models.symbolic import symbol
 
 _DOUBLES = ctypes.POINTER(ctypes.c_double)
 _CALLBACK = ctypes.CFUNCTYPE(None, _DOUBLES, _DOUBLES, _DOUBLES, ctypes.c_int64, _DOUBLES)
@@ -29,24 +32,33 @@ class Part:
     owners: tuple[Any, ...]
 
 
-def compiled_term(
-    expression: Any, size: int, constants: Sequence[float], weights: Array, *times: Array
-) -> Part:
-    """Σ weight·expression over rows. `emit` says how the expression's symbols are named."""
-    kernel = compile_kernel(as_expr(expression), size)
-    table = np.empty((weights.size, 1 + len(kernel.columns)))
-    table[:, 0] = weights
-    if kernel.columns:
-        with np.errstate(all="ignore"):
-            columns = xp.replay(kernel.columns, {symbol(f"t{i}"): t for i, t in enumerate(times)})
-        table[:, 1:] = np.transpose(columns)
+def compiled_term(rows: Rows, constants: Sequence[float]) -> Part:
+    """The weighted sum of a formula over its rows."""
+    cpu, size = jit.processor(), rows.weights.size
+    kernel = compile_kernel(rows.formula, cpu)
+    with np.errstate(all="ignore"):
+        own = xp.replay(kernel.columns, {symbol(f"t{i}"): t for i, t in enumerate(rows.times)})
+    columns, n_blocks = [rows.weights, *own, *rows.others], -(-size // cpu.lanes)
+    table = _aligned((n_blocks, len(columns), cpu.lanes))
+    padded = np.empty((cpu.lanes, n_blocks))
+    for i, column in enumerate(columns):
+        # A lane takes a run of rows, so that the rows of a block seldom add to the same group.
+        flat = padded.reshape(-1).view(np.int64 if column.dtype.kind == "i" else float)
+        flat[:size], flat[size:] = column, column[-1] if i else 0
+        table[:, i] = padded.T
     values = np.array(constants, dtype=float)
-    entry = (kernel.address, values.ctypes.data, table.ctypes.data, weights.size)
-    return Part(entry, (values, table))
+    return Part((kernel.address, values.ctypes.data, table.ctypes.data, n_blocks), (values, table))
+
+
+def _aligned(shape: tuple[int, ...]) -> Array:
+    """An array that starts a cache line, so that no vector straddles two."""
+    size = math.prod(shape)
+    room = np.empty(size + 8)
+    return room[-room.ctypes.data % 64 // 8 :][:size].reshape(shape)
 
 
 def python_term(function: Callable[[Array], Array], size: int) -> Part:
-    """A term computed in Python for a batch of points, with a gradient by central differences.
+    """A term in the first `size` coordinates, computed in Python, with a numerical gradient.
 
     An approximate gradient changes the efficiency of NUTS, not the distribution it samples.
     """
@@ -74,7 +86,7 @@ class CompiledDensity:
         entries = [number for term in terms for number in term.entry]
         self._plan = np.array([size, len(terms), *entries], dtype=np.uint64)
         self.plan_address = self._plan.ctypes.data
-        self._evaluate = driver().evaluate
+        self._evaluate = driver(jit.processor()).evaluate
 
     def __add__(self, other: CompiledDensity) -> CompiledDensity:
         return CompiledDensity(self.size, self.terms + other.terms)

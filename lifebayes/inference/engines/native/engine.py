@@ -12,10 +12,10 @@ from importlib.machinery import PathFinder
 from typing import Any
 
 import numpy as np
+from arro3.core import list_flatten
 
 from lifebayes._progress import progress_bar, wanted
 from lifebayes._types import Array
-from lifebayes.errors import LifebayesError
 from lifebayes.inference.engines.base import (
     STATS,
     Chains,
@@ -27,8 +27,10 @@ from lifebayes.inference.engines.base import (
     thinned,
 )
 from lifebayes.inference.engines.coordinates import Coordinates
+from lifebayes.inference.engines.native import jit
 from lifebayes.inference.engines.native.density import CompiledDensity
 from lifebayes.inference.engines.native.driver import driver
+from lifebayes.inference.engines.native.latent import start_near
 from lifebayes.inference.engines.native.target import NativeTarget
 from lifebayes.inference.settings import Settings
 
@@ -46,9 +48,24 @@ class NativeEngine(Engine):
         self, start: Start, effort: Effort, settings: Settings, rng: np.random.Generator
     ) -> tuple[Array, Chains]:
         with failing_as("its sampler failed"):
-            plain = start.coordinates is self.target.coordinates
-            density = (self.target if plain else NativeTarget(start.coordinates)).posterior
-            return _run(density, start, effort, settings, rng)
+            return _run(self.target.posterior, start, effort, settings, rng)
+
+    def sample(
+        self, effort: Effort, settings: Settings, rng: np.random.Generator
+    ) -> tuple[Chains, Chains]:
+        start = start_near(self.target, rng, settings.chains)
+        points, stats = self.sample_from(start, effort, settings, rng)
+        return self.target.coordinates.to_values(points), stats
+
+
+def context_of(density: CompiledDensity, start: Start) -> tuple[Any, object]:
+    """The driver's context, and what must be kept alive while it is in use."""
+    spread = np.zeros(start.centre.size) if start.spread is None else start.spread
+    arrays = [np.ascontiguousarray(x) for x in (start.centre, start.factor.T, spread, *start.bend)]
+    addresses = [density.plan_address, *(array.ctypes.data for array in arrays)]
+    context = np.zeros(8, np.uint64)
+    context[: 1 + len(addresses)] = start.factor.shape[1], *addresses
+    return context, (density, arrays, context)
 
 
 def _run(
@@ -58,28 +75,28 @@ def _run(
     settings: Settings,
     rng: np.random.Generator,
 ) -> tuple[Array, Chains]:
-    centre, factor = np.ascontiguousarray(start.centre), np.ascontiguousarray(start.factor)
-    context = np.array([density.plan_address, centre.ctypes.data, factor.ctypes.data], np.uint64)
-    owners = (density, centre, factor, context)
+    context, owners = context_of(density, start)
     options = {
         "num_tune": effort.tune,
         "num_draws": settings.draws * effort.thin,
         "target_accept": effort.target_accept,
         "maxdepth": effort.max_depth,
     }
-    traces = [
-        _call_nutpie(context, owners, z, options, settings.progress, rng) for z in start.batches
-    ]
+    bar = effort.label, settings.progress
+    traces = [_call_nutpie(context, owners, z, options, bar, rng) for z in start.batches]
     draws, stats = ([table for trace in traces for table in trace[i]] for i in (0, 1))
 
-    def column(tables: list[Any], name: str) -> Any:
-        values = np.array([table.column(name).to_numpy()[effort.tune :] for table in tables])
-        return thinned(values, effort.thin)
+    def kept(chains: list[Any]) -> Any:
+        return thinned(np.array([chain[effort.tune :] for chain in chains]), effort.thin)
 
-    z = np.stack([column(draws, f"z{i}") for i in range(centre.size)], axis=-1)
+    def recorded(name: str) -> Any:
+        return kept([table.column(name).to_numpy() for table in stats])
+
+    flat = [np.asarray(list_flatten(table.column("z"))) for table in draws]
+    z = kept([values.reshape(-1, start.centre.size) for values in flat])
     wanted = {name for ours, others in STATS.items() for name in (ours, *others)}
-    recorded = {name: column(stats, name) for name in stats[0].column_names if name in wanted}
-    return centre + z @ factor.T, statistics(recorded)
+    names = wanted.intersection(stats[0].column_names)
+    return start.place(z), statistics({name: recorded(name) for name in names})
 
 
 def _call_nutpie(
@@ -87,19 +104,20 @@ def _call_nutpie(
     owners: object,
     starts: Array,
     options: dict[str, Any],
-    progress: bool | None,
+    bar: tuple[str, bool | None],
     rng: np.random.Generator,
 ) -> Any:
     """One chain for each row of `starts`, through the interface nutpie uses for PyMC models."""
     _lib = _nutpie_core()
     chains, size = starts.shape
-    names, address = [f"z{i}" for i in range(size)], context.ctypes.data
+    (label, progress), address, compiled = bar, context.ctypes.data, driver(jit.processor())
+    sizes = {"axis": size}
     model = _lib.PyMcModel(
-        _lib.LogpFunc(driver().logp, address, owners),
-        _lib.ExpandFunc(size, size, driver().expand, address, owners),
-        _lib.PyVariable.new_variables(names, ["float64"] * size, [()] * size, {}, {}),
+        _lib.LogpFunc(compiled.logp, address, owners),
+        _lib.ExpandFunc(size, size, compiled.expand, address, owners),
+        _lib.PyVariable.new_variables(["z"], ["float64"], [(size,)], sizes, {"z": ["axis"]}),
         size,
-        {},
+        sizes,
         {},
         lambda seed: _near(starts, seed),
         None,
@@ -122,12 +140,10 @@ def _call_nutpie(
     )
     total = chains * (options["num_tune"] + options["num_draws"])
     try:
-        with progress_bar("Sampling", total, progress) as update:
+        with progress_bar(label, total, progress) as update:
             while not _finished(sampler):
                 update(done[0])
-    except RuntimeError as error:
-        raise LifebayesError(f"NUTS failed ({error}). Try method='metropolis'.") from error
-    except BaseException:
+    except (KeyboardInterrupt, SystemExit):
         sampler.abort()
         raise
     return sampler.take_results().get_arrow_trace()

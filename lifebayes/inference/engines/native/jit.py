@@ -1,24 +1,49 @@
-"""LLVM plumbing: types, loops, SciPy's special functions, and loading a module."""
+"""LLVM plumbing: types, vectors, loops, SciPy's special functions, and loading a module."""
 
 import ctypes
 import logging
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
-from typing import Any
+from functools import cache, reduce
+from typing import Any, NamedTuple
 
 from llvmlite import binding, ir
 from scipy.special import cython_special
 
 DOUBLE, INT, BOOL, VOID = ir.DoubleType(), ir.IntType(64), ir.IntType(1), ir.VoidType()
-POINTER = DOUBLE.as_pointer()
+POINTER, LANE = DOUBLE.as_pointer(), ir.IntType(32)
 
 logger = logging.getLogger("lifebayes.compile")
 # LLVM's global context must not be used by two threads at once.
 LOCK = threading.RLock()
 # Compiled code lives as long as its engine, and a sampler may hold its address.
 _ENGINES: list[Any] = []
+
+
+class Processor(NamedTuple):
+    """What code is compiled for: LLVM's name and features, and the numbers in a vector."""
+
+    name: str
+    features: str
+    lanes: int
+
+
+# Pairs suit every 64-bit processor, and LLVM splits a vector that the processor cannot hold.
+PLAIN = Processor("", "", 2)
+
+
+@cache
+def processor() -> Processor:
+    """This machine's processor."""
+    with LOCK:
+        binding.initialize_native_target()
+        try:
+            has = binding.get_host_cpu_features()
+        except RuntimeError:
+            return PLAIN
+        lanes = 8 if has.get("avx512f") else 4 if has.get("avx2") else 2
+        return Processor(binding.get_host_cpu_name(), has.flatten(), lanes)
 
 
 def function(module: ir.Module, name: str, result: ir.Type, *args: ir.Type) -> tuple[Any, ...]:
@@ -44,6 +69,52 @@ def at(builder: ir.IRBuilder, pointer: ir.Value, index: Any) -> ir.Value:
 def add_to(builder: ir.IRBuilder, slot: ir.Value, value: ir.Value) -> None:
     """``*slot += value``."""
     builder.store(builder.fadd(builder.load(slot), value), slot)
+
+
+def splat(builder: ir.IRBuilder, value: ir.Value, lanes: int) -> ir.Value:
+    """`value` in every lane. With no lanes, or if it is a vector already, it stays as it is."""
+    if not lanes or lanes_of(value):
+        return value
+    kind = ir.VectorType(value.type, lanes)
+    if isinstance(value, ir.Constant):
+        return kind([value] * lanes)
+    first = builder.insert_element(kind(ir.Undefined), value, LANE(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(LANE, lanes)(None))
+
+
+def lanes_of(*values: ir.Value) -> int:
+    """The length of the vectors among `values`; 0 if all are single numbers."""
+    return max(getattr(value.type, "count", 0) for value in values)
+
+
+def read(builder: ir.IRBuilder, address: ir.Value, lanes: int) -> ir.Value:
+    """The `lanes` numbers from `address` on."""
+    kind = ir.VectorType(address.type.pointee, lanes) if lanes else address.type.pointee
+    return builder.load(builder.bitcast(address, kind.as_pointer()), align=8)
+
+
+def write(builder: ir.IRBuilder, address: ir.Value, value: ir.Value) -> None:
+    """The inverse of `read`."""
+    builder.store(value, builder.bitcast(address, value.type.as_pointer()), align=8)
+
+
+def across(builder: ir.IRBuilder, combine: Any, value: ir.Value) -> ir.Value:
+    """The lanes of `value` combined into one, as by ``builder.fadd``."""
+    lanes = [builder.extract_element(value, LANE(i)) for i in range(lanes_of(value))]
+    return reduce(combine, lanes or [value])
+
+
+def intrinsic(builder: ir.IRBuilder, name: str, *args: ir.Value) -> ir.Value:
+    """Call one of LLVM's own functions on numbers or vectors."""
+    kind, lanes = args[0].type, lanes_of(*args)
+    full = f"llvm.{name}.{f'v{lanes}' if lanes else ''}f64"
+    return builder.call(declared(builder, full, kind, *[kind] * len(args)), args)
+
+
+def declared(builder: ir.IRBuilder, name: str, result: ir.Type, *args: ir.Type) -> ir.Function:
+    """A function that is defined elsewhere."""
+    found = builder.module.globals.get(name)
+    return found or ir.Function(builder.module, ir.FunctionType(result, args), name)
 
 
 @contextmanager
@@ -88,13 +159,13 @@ def _special_address(name: str, n_args: int) -> int:
     raise NotImplementedError(f"scipy.special.{name} has no C interface for real arguments.")
 
 
-def load(module: ir.Module, *names: str) -> list[int]:
+def load(module: ir.Module, cpu: Processor, *names: str) -> list[int]:
     """Compile `module` and give the addresses of the functions `names`."""
     with LOCK:
         binding.initialize_native_target()
         binding.initialize_native_asmprinter()
         machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(
-            opt=2, jit=True
+            cpu.name, cpu.features, opt=2, jit=True
         )
         module.triple = binding.get_process_triple()
         parsed = binding.parse_assembly(str(module))

@@ -6,17 +6,25 @@ from typing import Any
 import numpy as np
 
 from lifebayes._types import Array
-from lifebayes.inference.engines.base import EngineError, Target
+from lifebayes.inference.engines.base import Target
+from lifebayes.inference.engines.native.compress import PANELS, compressed
 from lifebayes.inference.engines.native.density import CompiledDensity, compiled_term, python_term
-from lifebayes.models.contract.terms import Term
+from lifebayes.inference.engines.native.kernel import Formula
+from lifebayes.inference.engines.native.rows import Constant, Elements, Rows, law_of, traced
 from lifebayes.models.priors.custom import CustomPrior
-from lifebayes.models.symbolic import Expr, symbol
+from lifebayes.models.symbolic import Expr, as_expr, symbol
+
+# Compressed rows may miss the log-likelihood by this, and by this share of its fall from the best.
+_MOST_ERROR = 1e-6
+_ROUNDING = 1e-12
 
 
 class NativeTarget(Target):
-    """Traced formulas, compiled with their gradients."""
+    """Traced formulas, compiled with their gradients. Many times may stand as a few."""
 
-    def trace(self) -> tuple[dict[str, Any], Any, Any, list[float]]:
+    _panels: tuple[int, ...] = PANELS
+
+    def _trace(self) -> tuple[dict[str, Any], Any, Constant, list[float]]:
         """Traced variables and log-Jacobian, a function that adds a constant, and the constants."""
         constants: list[float] = []
 
@@ -25,64 +33,78 @@ class NativeTarget(Target):
             return symbol(f"c{len(constants) - 1}")
 
         u = [symbol(f"u{i}") for i in range(self.size)]
-        return *self.coordinates.constrain(u, constant), constant, constants
+        values, log_jacobian = self.coordinates.constrain(u, constant)
+        for name, vector in self.spec.vectors.items():
+            values[name] = Elements(vector, self.coordinates.places[name].start, values[vector.sd])
+        return values, log_jacobian, constant, constants
+
+    @cached_property
+    def _rows(self) -> list[tuple[Rows, list[float]]]:
+        """Every row of each term, and its constants."""
+        values, _, constant, constants = self._trace()
+        found, counts, shared = [], self.spec.weights, len(constants)
+        for term, weights in (term.weighted(counts) for term in self.spec.terms(values)):
+            if weights.size:
+                found.append((traced(term, weights, constant), constants.copy()))
+                del constants[shared:]
+        return found
+
+    @cached_property
+    def _in_full(self) -> CompiledDensity:
+        parts = [compiled_term(rows, constants) for rows, constants in self._rows]
+        return CompiledDensity(self.coordinates.width, parts)
+
+    @cached_property
+    def _fewer(self) -> list[Rows]:
+        return [compressed(r, self._panels[0]) if self._panels else r for r, _ in self._rows]
+
+    @property
+    def is_exact(self) -> bool:
+        return all(few is rows for few, (rows, _) in zip(self._fewer, self._rows, strict=True))
+
+    def confirms(self, points: Array) -> bool:
+        if self.is_exact:
+            return True
+        found, exact = self.likelihood.value(points), self._in_full.value(points)
+        with np.errstate(invalid="ignore"):
+            allowed = _MOST_ERROR * (1 + exact.max() - exact) + _ROUNDING * np.abs(exact)
+            if ((np.abs(found - exact) <= allowed) | (found == exact)).all():
+                return True
+        self._panels = self._panels[1:]
+        for name in ("_fewer", "likelihood", "posterior"):
+            vars(self).pop(name, None)
+        return False
+
+    @property
+    def exact_likelihood(self) -> CompiledDensity:
+        return self.likelihood if self.is_exact else self._in_full
 
     @cached_property
     def likelihood(self) -> CompiledDensity:
-        values, _, _, constants = self.trace()
-        parts, counts = [], self.spec.weights
-        for term, weights in (term.weighted(counts) for term in self.spec.terms(values)):
-            if weights.size:
-                expression, columns = _traced(term)
-                merged = _merged(weights, columns)
-                parts.append(compiled_term(expression, self.size, constants, *merged))
-        return CompiledDensity(self.size, parts)
+        pairs = zip(self._fewer, self._rows, strict=True)
+        parts = [compiled_term(rows.merged(), constants) for rows, (_, constants) in pairs]
+        return CompiledDensity(self.coordinates.width, parts)
 
     @cached_property
     def prior(self) -> CompiledDensity:
-        values, total, constant, constants = self.trace()
+        values, total, constant, constants = self._trace()
         priors = {name: self.spec.priors[name] for name in self.spec.free}
         custom = {name: prior for name, prior in priors.items() if isinstance(prior, CustomPrior)}
         for name, prior in priors.items():
             if name not in custom:
                 total = total + prior.kernel(values[name], constant)
-        terms = [compiled_term(total, self.size, constants, np.ones(1))]
+        rows = [Rows(Formula(as_expr(total)), np.ones(1))]
+        rows += [law_of(values[name]) for name in self.spec.vectors]
+        parts = [compiled_term(own, constants) for own in rows]
 
         def custom_density(points: Array) -> Array:
-            at = self.coordinates.to_values(points)
+            at = self.coordinates.constrain(list(points.T))[0]
             return np.sum([prior.kernel(at[name]) for name, prior in custom.items()], axis=0)
 
-        return CompiledDensity(
-            self.size, [*terms, python_term(custom_density, self.size)] if custom else terms
-        )
+        if custom:
+            parts.append(python_term(custom_density, self.size))
+        return CompiledDensity(self.coordinates.width, parts)
 
     @cached_property
     def posterior(self) -> CompiledDensity:
         return self.likelihood + self.prior
-
-
-def _traced(term: Term) -> tuple[Any, list[Array]]:
-    """The term's formula in the symbols t0, t1 ..., and the column that each stands for."""
-    columns: list[Array] = []
-
-    def column(values: Array) -> Expr:
-        columns.append(np.asarray(values, dtype=float))
-        return symbol(f"t{len(columns) - 1}")
-
-    row: dict[str, Any] = {name: column(values) for name, values in term.columns.items()}
-    for name, predictor in term.predictors.items():
-        pairs = zip(predictor.coefficients, predictor.matrix.T, strict=True)
-        row[name] = sum(coefficient * column(x) for coefficient, x in pairs)
-    try:
-        return term.formula(row), columns
-    except TypeError as error:
-        raise EngineError(f"its formulas cannot be traced ({error})") from error
-
-
-def _merged(weights: Array, columns: list[Array]) -> list[Array]:
-    """The weights followed by the columns, with equal rows as one."""
-    key = sum((np.cos(i) * column for i, column in enumerate(columns)), np.zeros(weights.size))
-    _, first, kind = np.unique(key, return_index=True, return_inverse=True)
-    if first.size == weights.size or any((c[first][kind] != c).any() for c in columns):
-        return [weights, *columns]
-    return [np.bincount(kind, weights), *(column[first] for column in columns)]

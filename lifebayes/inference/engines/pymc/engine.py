@@ -1,6 +1,8 @@
 """Sampling through `pm.sample` and `pm.sample_smc`."""
 
+import inspect
 import math
+from collections.abc import Iterable
 from functools import cached_property
 from importlib import util
 from typing import Any
@@ -9,8 +11,8 @@ import numpy as np
 import pymc as pm
 
 from lifebayes._progress import wanted
-from lifebayes._types import Array
-from lifebayes.errors import LifebayesError
+from lifebayes._types import Array, Draws
+from lifebayes.errors import LifebayesError, unknown
 from lifebayes.inference.engines.base import (
     Chains,
     Effort,
@@ -21,7 +23,13 @@ from lifebayes.inference.engines.base import (
     thinned,
 )
 from lifebayes.inference.engines.coordinates import Coordinates
-from lifebayes.inference.engines.pymc.target import PyMCTarget, built, log_densities, quietly
+from lifebayes.inference.engines.pymc.target import (
+    PyMCTarget,
+    built,
+    log_densities,
+    quietly,
+    slopes_in_own_coordinates,
+)
 from lifebayes.inference.engines.traces import read_statistics, read_trace
 from lifebayes.inference.settings import Settings
 from lifebayes.models.names import pymc_name
@@ -60,8 +68,8 @@ class PyMCEngine(Engine):
     def sample_from(
         self, start: Start, effort: Effort, settings: Settings, rng: np.random.Generator
     ) -> tuple[Array, Chains]:
-        coordinates = start.coordinates
-        as_it_stands = coordinates.is_pymcs_own and not start.apart
+        coordinates = self.target.coordinates
+        as_it_stands = coordinates.is_pymcs_own and not start.apart and not start.bend
         if as_it_stands or _BY_VARIABLE & set(settings.sample_kwargs):
             values = coordinates.constrained(start.centre)
             first = {pymc_name(name): values[name] for name in self.spec.free}
@@ -71,16 +79,21 @@ class PyMCEngine(Engine):
 
         with pm.Model(model=None) as model:
             z = pm.Flat("z", shape=(coordinates.size,))
-            pm.Potential(
-                "posterior", sum(log_densities(coordinates, start.centre + start.factor @ z))
-            )
+            bent, log_jacobian = start.bend.apply(list(z)) if start.bend else (list(z), 0.0)
+            u = start.centre + start.factor @ pm.math.stack(bent)
+            pm.Potential("posterior", sum(log_densities(coordinates, u)) + log_jacobian)
         runs = []
         for batch in start.batches:
             trace = self._mcmc(model, {"z": batch.mean(axis=0)}, len(batch), effort, settings, rng)
             draws = trace["posterior"]["z"].to_numpy()
             runs.append(_thin({"z": draws, **read_statistics(trace, draws.shape[:2])}, effort))
         stats = {name: np.concatenate([run[name] for run in runs]) for name in runs[0]}
-        return start.centre + stats.pop("z") @ start.factor.T, stats
+        return start.place(stats.pop("z")), stats
+
+    def slopes(self, draws: Draws) -> tuple[Array, Array] | None:
+        if self.spec.is_searchable:
+            return super().slopes(draws)
+        return slopes_in_own_coordinates(self._model, {pymc_name(k): v for k, v in draws.items()})
 
     def _mcmc(
         self,
@@ -103,6 +116,7 @@ class PyMCEngine(Engine):
             "compute_convergence_checks": False,
         }
         nuts = {"target_accept": effort.target_accept, **given.pop("nuts", {})}
+        _check_names(given)
         _check_installed(given.get("nuts_sampler"))
 
         def run(**chosen: Any) -> Any:
@@ -139,6 +153,17 @@ class PyMCEngine(Engine):
 
 def _thin(chains: Chains, effort: Effort) -> Chains:
     return {name: thinned(values, effort.thin) for name, values in chains.items()}
+
+
+def _check_names(given: Iterable[str]) -> None:
+    """PyMC passes over a name that it does not know."""
+    known = {*inspect.signature(pm.sample).parameters, "target_accept", "max_treedepth"} - {
+        "kwargs"
+    }
+    known |= {step.name for step in pm.step_methods.STEP_METHODS}
+    for name in given:
+        if name not in known:
+            raise unknown("option of pm.sample", name, sorted(known))
 
 
 def _check_installed(sampler: object) -> None:

@@ -14,20 +14,21 @@ import pytensor
 import pytensor.tensor as pt
 from pymc.logprob.utils import local_check_parameter_to_ninf_switch
 from pymc.model.transform.conditioning import remove_value_transforms
+from pytensor.gradient import NullTypeGradError
 from pytensor.graph import FunctionGraph
 from pytensor.graph.replace import graph_replace, vectorize_graph
 from pytensor.graph.rewriting.basic import in2out
 from pytensor.graph.traversal import ancestors
 from pytensor.scan.op import Scan
 
-from lifebayes._types import Array
+from lifebayes._types import Array, Draws
 from lifebayes.errors import LifebayesError
 from lifebayes.inference.engines.base import Density, EngineError, Target, failing_as
 from lifebayes.inference.engines.coordinates import Coordinates
 from lifebayes.models.contract.model import LifeModel
 from lifebayes.models.likelihood import chunks
 from lifebayes.models.names import pymc_name
-from lifebayes.models.pymc.observations import unmarked
+from lifebayes.models.pymc.observations import at_draws, unmarked
 from lifebayes.models.pymc.priors import INTERPRET
 
 # Compiling takes about as long as interpreting this many batches; finding a mode takes fewer.
@@ -55,6 +56,25 @@ def log_densities(coordinates: Coordinates, u: Any) -> tuple[Any, Any]:
     at = {model.rvs_to_values[model[pymc_name(name)]]: values[name] for name in spec.free}
     likelihood, prior = graph_replace([model.datalogp, model.varlogp], at, strict=False)
     return likelihood, prior + log_jacobian
+
+
+def slopes_in_own_coordinates(model: Any, draws: Draws) -> tuple[Array, Array] | None:
+    """`Engine.slopes` through the model's own transforms. None where it has no gradient."""
+    moving, logp, forward = model.continuous_value_vars, model.logp(), {}
+    for rv in model.free_RVs:
+        transform = model.rvs_to_transforms.get(rv)
+        forward[model.rvs_to_values[rv]] = (
+            transform.forward(rv, *rv.owner.inputs) if transform else rv
+        )
+    graph = FunctionGraph(outputs=[logp], copy_inputs=False, copy_orphans=False)
+    in2out(local_check_parameter_to_ninf_switch, unmarked).rewrite(graph)
+    try:
+        gradient = pt.grad(graph.outputs[0], moving, disconnected_inputs="ignore")
+    except (NotImplementedError, NullTypeGradError):
+        return None
+    flat = [pt.concatenate([x.ravel() for x in xs]) for xs in (moving, [*graph.outputs, *gradient])]
+    points, found = at_draws(model, graph_replace(flat, forward, strict=False))(draws)
+    return points, np.where(np.isfinite(found).all(axis=1, keepdims=True), found, -np.inf)
 
 
 class _Part:
