@@ -94,7 +94,7 @@ def tuned_pymc(model: lb.Model) -> Callable[..., Any]:
         if "sd[lot]" in priors:
             lot = data.covariates["lot"].to_numpy()
             spread = pm.HalfNormal("sd", priors["sd[lot]"].args[1])
-            location += (spread * pm.Normal("z", shape=lot.max() + 1))[lot]
+            location += (spread * pm.Normal("z", shape=int(lot.max()) + 1))[lot]
         z = shape * (log_time - location)
         pm.Potential("life", failed.sum() * pt.log(shape) + pt.sum(failed * z - pt.exp(z)))
     compiled = nutpie.compile_pymc_model(written)

@@ -2,12 +2,16 @@
 
 import html
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from functools import partial
 from typing import Any
 
 _QUIET_SECONDS = 1.0
+_ANNOUNCEMENT: ContextVar[threading.Timer | None] = ContextVar("announcement", default=None)
 
 
 def in_notebook() -> bool:
@@ -24,9 +28,27 @@ def wanted(progress: bool | None) -> bool:
 
 
 @contextmanager
+def announced(text: str, progress: bool | None) -> Iterator[None]:
+    """Say what is going on after a second, unless the work has ended or reached a progress bar."""
+    if not wanted(progress):
+        yield
+        return
+    timer = threading.Timer(_QUIET_SECONDS, partial(print, f"{text} ...", file=sys.stderr))
+    timer.daemon, token = True, _ANNOUNCEMENT.set(timer)
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+        _ANNOUNCEMENT.reset(token)
+
+
+@contextmanager
 def progress_bar(label: str, total: int, progress: bool | None) -> Iterator[Callable[[int], None]]:
     """Give a function that takes the steps done so far. The bar appears after a second."""
     begun = time.monotonic()
+    if (pending := _ANNOUNCEMENT.get()) is not None:
+        pending.cancel()
     shown: list[Callable[[int], None]] = []
     with ExitStack() as stack:
 

@@ -1,5 +1,6 @@
 """The ArviZ groups that have one entry for each unit."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -26,33 +27,43 @@ def check_size(n_draws: int, n_units: int) -> None:
         )
 
 
-def add_variable(idata: Any, group: str, name: str, values: NDArray[Any], drawn: bool) -> None:
-    """Put a variable in a group. If `drawn`, its first axis runs over all the posterior's draws."""
-    coords: dict[str, Any] = {}
-    if drawn:
-        posterior = idata["posterior"].to_dataset()
-        coords = {dim: posterior[dim].to_numpy() for dim in ("chain", "draw")}
-        values = values.reshape(*(c.size for c in coords.values()), *values.shape[1:])
-    if values.ndim > len(coords):
-        coords[f"{name}_unit"] = np.arange(values.shape[-1])
-    dataset = idata[group].to_dataset() if group in idata.children else xr.Dataset()
-    dataset = dataset.drop_vars(
-        [name, *(f"{name}_{dim}" for dim in ("failure", "unit"))], errors="ignore"
-    )
-    idata[group] = dataset.assign({name: xr.DataArray(values, dims=list(coords), coords=coords)})
+def attach(idata: Any, name: str, tables: Mapping[str, NDArray[Any]]) -> None:
+    """Put `name` in each of the groups of `tables`, in place of a variable of that name."""
+    posterior = idata["posterior"].to_dataset()
+    draws = xr.Coordinates({dim: posterior[dim].to_numpy() for dim in ("chain", "draw")})
+    for group, dataset in as_groups(name, tables, draws).items():
+        if group in idata.children:
+            stale = [name, *(f"{name}_{dim}" for dim in ("failure", "unit"))]
+            dataset = idata[group].to_dataset().drop_vars(stale, errors="ignore").assign(dataset)
+        idata[group] = dataset
 
 
-def add_log_likelihood(idata: Any, name: str, by_row: Array, count: NDArray[Any]) -> None:
-    """Add the ``log_likelihood`` group from a table of draws by rows."""
+def as_groups(
+    name: str, tables: Mapping[str, NDArray[Any]], draws: xr.Coordinates
+) -> dict[str, xr.Dataset]:
+    """Each table as a Dataset. Its last axis runs over units, and any other over all `draws`."""
+    groups = {}
+    for group, values in tables.items():
+        if not groups:
+            units = xr.Coordinates({f"{name}_unit": np.arange(values.shape[-1])})
+            both = xr.Coordinates(
+                {**draws.variables, **units.variables}, {**draws.xindexes, **units.xindexes}
+            )
+        coords = both if values.ndim > 1 else units
+        cells = tuple(coords.dims), values.reshape(tuple(coords.sizes.values()))
+        groups[group] = xr.Dataset({name: cells}, coords)
+    return groups
+
+
+def log_likelihood_table(by_row: Array, count: NDArray[Any]) -> dict[str, Array]:
+    """The ``log_likelihood`` group from a table of draws by rows."""
     check_size(len(by_row), int(count.sum()))
     by_unit = by_row if np.all(count == 1) else np.repeat(by_row, count.astype(int), axis=1)
-    add_variable(idata, "log_likelihood", name, by_unit, drawn=True)
+    return {"log_likelihood": by_unit}
 
 
-def add_predictive(
-    idata: Any, name: str, dist: Family, data: LifeData, rng: np.random.Generator
-) -> None:
-    """Add a new life for each unit and draw, with the recorded time and status beside it.
+def predictive_tables(dist: Family, data: LifeData, rng: np.random.Generator) -> dict[str, Any]:
+    """A new life for each unit and draw, with the recorded time and status beside it.
 
     The parameters of `dist` have the shape (draws, rows or 1).
     """
@@ -64,11 +75,10 @@ def add_predictive(
         some = take(dist, part, row)
         uniform = rng.uniform(size=lives[part].shape)
         lives[part] = life_between(some, data.entry[row], data.cutoff[row], uniform, at_birth=True)
-    add_variable(idata, "posterior_predictive", name, lives, drawn=True)
     running = data.right_censored[row]
     time = np.where(running, data.lower[row], data.upper[row])
-    add_variable(idata, "observed_data", name, time, drawn=False)
-    add_variable(idata, "constant_data", name, (~running).astype(int), drawn=False)
+    failed = (~running).astype(int)
+    return {"posterior_predictive": lives, "observed_data": time, "constant_data": failed}
 
 
 def take(dist: Family, draws: Any, rows: Any) -> Family:
@@ -87,6 +97,8 @@ def life_between(dist: Family, after: Array, until: Array, p: Array, at_birth: b
 
     With `at_birth`, ``after == 0`` means no condition, not survival past time 0.
     """
+    if at_birth and not np.any(after) and np.isinf(until).all():
+        return dist.inverse_logsf(np.log1p(-p))
     start = np.where(at_birth & (after == 0), 0.0, dist.logsf(after))
     end = np.where(np.isinf(until), -np.inf, dist.logsf(until))
     with np.errstate(all="ignore"):

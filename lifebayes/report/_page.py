@@ -8,12 +8,16 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
 from lifebayes.errors import LifebayesWarning
 from lifebayes.inference.results import display
 from lifebayes.report.plots._canvas import WIDTH, Panel
+
+_POINTS, _MARGIN = 72, 5
+_FIRST_GUESS = (0.14, 0.14, 0.83, 0.76)
 
 
 @dataclass(frozen=True)
@@ -54,13 +58,26 @@ class Image:
         style = {"svg.fonttype": "none", "svg.hashsalt": "lifebayes"}
         with matplotlib.style.context(["default", style]), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
-            figure = Figure(figsize=(WIDTH, panel.height), layout="constrained")
-            panel.draw(ax := figure.add_subplot())
+            figure = Figure(figsize=(WIDTH, panel.height), dpi=_POINTS)
+            panel.draw(ax := figure.add_axes(_FIRST_GUESS))
+            _fit_in(ax)
             figure.savefig(text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Type")))
         labels = " against ".join(filter(None, [ax.get_ylabel(), ax.get_xlabel()]))
         description = " ".join(f"{ax.get_title('left')}. {labels}".replace(r"\$", "$").split())
         source = "data:image/svg+xml;base64," + base64.b64encode(text.getvalue()).decode()
         return cls(source, description)
+
+
+def _fit_in(ax: Any) -> None:
+    """Measure the labels once and make room for them, at a third of a layout engine's cost."""
+    from matplotlib.backends.backend_svg import RendererSVG
+
+    page, inner = ax.figure.bbox, ax.bbox.extents
+    renderer = RendererSVG(page.width, page.height, io.StringIO())
+    outer = ax.get_tightbbox(renderer, for_layout_only=True).extents
+    corners = page.padded(-_MARGIN).extents + inner - outer
+    (left, bottom), (right, top) = corners.reshape(2, 2) / page.size
+    ax.set_position([left, bottom, right - left, top - bottom])
 
 
 @dataclass

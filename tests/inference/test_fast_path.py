@@ -1,6 +1,8 @@
 """The compiled path is the PyMC model, and compiles once."""
 
 import logging
+import os
+import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -11,6 +13,7 @@ import pytest
 from scipy import stats
 
 import lifebayes as lb
+from lifebayes import _progress
 from lifebayes.inference.engines import engine_for
 from lifebayes.inference.engines.native.kernel import compile_kernel
 from lifebayes.models.families import get_family
@@ -158,3 +161,43 @@ def test_import_is_light_and_a_fit_needs_no_pymc():
         "import nutpie; assert nutpie._lib.PyMcModel"
     )
     subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)
+
+
+ENDLESS = {
+    "groups": "lb.structured.regression(data, 'weibull', '1', group='g', **long)",
+    "rows": "lb.structured.regression(data, 'gamma', 'g', **long)",
+    "a prior in Python": "lb.fit(data, 'weibull', priors=priors, **long)",
+}
+
+
+@pytest.mark.thorough
+@pytest.mark.skipif(sys.platform == "win32", reason="It needs POSIX signals.")
+@pytest.mark.parametrize("case", ENDLESS)
+def test_a_long_fit_shows_its_attempt_and_ctrl_c_ends_it(case):
+    code = (
+        "import signal, numpy as np, lifebayes as lb;"
+        "signal.signal(signal.SIGINT, signal.default_int_handler);"
+        "long = {'draws': 10**6, 'progress': True};"
+        "lives = lb.Weibull(2, 10).sample(20_000, seed=1);"
+        "data = lb.LifeData(lives, covariates={'g': np.arange(20_000) % 5});"
+        + "import pymc as pm; priors = {'scale': pm.Rice.dist(9, 3)};" * ("priors" in ENDLESS[case])
+        + ENDLESS[case]
+    )
+    env = os.environ | {"FORCE_COLOR": "1", "TERM": "xterm", "COLUMNS": "200"}
+    options = {"stderr": subprocess.PIPE, "text": True, "env": env}
+    with subprocess.Popen([sys.executable, "-c", code], **options) as process:
+        try:
+            assert any("attempt 1 of at most" in line for line in process.stderr)
+            process.send_signal(signal.SIGINT)
+            rest = process.communicate(timeout=60)[1]
+        finally:
+            process.kill()
+    assert "KeyboardInterrupt" in rest
+    assert "attempt 2" not in rest
+
+
+def test_a_long_wait_before_sampling_is_announced(monkeypatch, capsys):
+    monkeypatch.setattr(_progress, "_QUIET_SECONDS", 0.0)
+    with _progress.announced("Fitting the weibull model", True):
+        _progress._ANNOUNCEMENT.get().join()
+    assert capsys.readouterr().err == "Fitting the weibull model ...\n"

@@ -87,7 +87,10 @@ class Target(ABC):
         return self.likelihood
 
     def confirms(self, points: Array) -> bool:
-        """Whether the densities hold at `points`. If not they become finer, so start again."""
+        """Whether the densities hold at a central point and the far ones that follow it.
+
+        If not they become finer, and the work has to start again.
+        """
         return True
 
     @property

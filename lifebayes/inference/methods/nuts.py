@@ -28,32 +28,41 @@ _EFFORTS = (Effort(150, 0.8), Effort(400, 0.95), Effort(500, 0.95, 2), Effort(15
 _DEPTHS = (6, 6, 8, 10)
 # Tiny steps can follow the cliff that a single failure leaves, and on so few rows they cost little.
 _LAST_EFFORT, _FEW_ROWS = Effort(1500, 0.9995, 2), 30
-_UNGUIDED = (Effort(600, 0.9), Effort(1200, 0.99, 3))
+_UNGUIDED = (Effort(300, 0.8), Effort(600, 0.95), Effort(1200, 0.99, 3))
+# Fewer effects than this say little about their spread, and long steps then diverge.
+_MANY_EFFECTS = 20
 
 
 def fit_nuts(engine: Engine, settings: Settings) -> PosteriorFit:
     """Sample, with more tuning, smaller steps and thinning each time the checks fail."""
     if not engine.spec.is_searchable:
-        return climb_unguided(engine, _UNGUIDED, settings)
+        effects = sum(vector.precisions.size for vector in engine.spec.vectors.values())
+        many = engine.spec.has_terms and effects >= _MANY_EFFECTS
+        return climb_unguided(engine, _UNGUIDED if many else _UNGUIDED[1:], settings)
     laplace = approximate(engine.target)
     plain = engine.target.coordinates
     large, one_mode = plain.size > MANY_VARIABLES, len(laplace.modes) == 1
     # A user's starting values or steps are for the model's own variables.
-    may_warp = one_mode and not {"initvals", "step"} & set(settings.sample_kwargs)
+    may_warp = not {"initvals", "step"} & set(settings.sample_kwargs)
     pilots: list[Array] = []
     start: Start | None = None
 
     def attempt(number: int, effort: Effort, failed: PosteriorFit | None) -> PosteriorFit:
         nonlocal start
         rng, seen = settings.rng(number), failed and failed._convergence
-        if seen and number == 2 and (not one_mode or seen.cut_short > 0.25):
+        if seen and number == 2 and (seen.cut_short > 0.25 or (not one_mode and seen.is_stuck)):
             raise GiveUpError(
                 "could only crawl over this posterior"
                 if one_mode
                 else "could not move between the modes"
             )
         # A large warp has hundreds of coefficients, so only divergences call for one.
-        if seen and may_warp and (seen.divergences or not large):
+        if (
+            seen
+            and may_warp
+            and (one_mode or not seen.is_stuck)
+            and (seen.divergences or not large)
+        ):
             start = warped_start(pilots[-1], settings.chains, rng)
         elif start is None or not start.bend:
             start = metropolis.start_at(laplace, settings.chains, rng)

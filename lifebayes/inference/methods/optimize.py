@@ -70,8 +70,8 @@ class Mode:
 
     @property
     def surroundings(self) -> Array:
-        """Points four standard deviations out along each axis."""
-        return self.point + 4 * np.vstack([self.factor.T, -self.factor.T])
+        """The point, and those four standard deviations out along each axis."""
+        return self.point + 4 * np.vstack([0 * self.point, self.factor.T, -self.factor.T])
 
     def distance(self, point: Array) -> float:
         """How many standard deviations away `point` is."""
@@ -181,8 +181,9 @@ def find_modes(target: Target, of: Literal["likelihood", "posterior"]) -> list[M
 
 def _search(target: Target, density: Density) -> list[Mode]:
     by_data, by_prior = target.coordinates.guesses
+    scatter = _scatter(target.size)[: 1 + 2 * _CANDIDATES if target.spec.has_one_mode else None]
     for reach in (1, 4, 16):
-        candidates = np.vstack([by_data + reach * _scatter(target.size), by_prior])
+        candidates = np.vstack([by_data + reach * scatter, by_prior])
         values = density.value(candidates)
         if values.max() > -np.inf:
             break

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from lifebayes import _above
+from lifebayes._progress import announced
 from lifebayes.errors import LifebayesError, unknown
 from lifebayes.inference.engines import on_engine
 from lifebayes.inference.engines.base import Engine, Target
@@ -66,7 +67,8 @@ def run(spec: LifeModel, settings: Settings) -> Fit:
         fit.warnings.extend(filter(None, [engine.note]))
         return fit
 
-    return cautioned(on_engine(spec, "pymc" if only_pymc else settings.engine, work))
+    with announced(f"Fitting the {spec.title} model", settings.progress):
+        return cautioned(on_engine(spec, "pymc" if only_pymc else settings.engine, work))
 
 
 def _holds_at_the_draws(target: Target, fit: Fit) -> bool:
@@ -74,4 +76,5 @@ def _holds_at_the_draws(target: Target, fit: Fit) -> bool:
     if target.is_exact:
         return True
     points = target.coordinates.to_points(fit._draws)
-    return target.confirms(points[np.unique([points.argmin(axis=0), points.argmax(axis=0)])])
+    central = np.abs(points - np.median(points, axis=0)).sum(axis=1).argmin()
+    return target.confirms(points[[central, *{*points.argmin(axis=0), *points.argmax(axis=0)}]])

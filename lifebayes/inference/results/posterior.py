@@ -81,12 +81,14 @@ class PosteriorFit(Fit):
         lower, median, upper = np.transpose(rows)
         return [*self._moments(self._stack_variables), lower, upper, median]
 
-    def _bare_idata(self) -> Any:
-        """The groups whose size does not grow with the data."""
+    def _bare_idata(self, by_unit: Mapping[str, Any] | None = None) -> Any:
+        """The groups whose size does not grow with the data, and any tables `by_unit`."""
         import xarray as xr
 
+        from lifebayes.models.unit_groups import as_groups
+
         shape = next(iter(self._chains.values())).shape[:2]
-        coords = {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
+        coords = xr.Coordinates({"chain": np.arange(shape[0]), "draw": np.arange(shape[1])})
         attrs = {"inference_library": "lifebayes", "inference_library_version": __version__}
 
         def group(variables: Mapping[str, Any]) -> xr.Dataset:
@@ -95,7 +97,7 @@ class PosteriorFit(Fit):
                 own = self._spec.vectors[name].coords if values.ndim > 2 else {}
                 arrays[pymc_name(name)] = [*coords, *own], values
                 labels |= {dim: list(levels) for dim, levels in own.items()}
-            return xr.Dataset(arrays, coords | labels, attrs)
+            return xr.Dataset(arrays, coords.assign(labels) if labels else coords, attrs)
 
         known = {name for name, prior in self._spec.priors.items() if prior.is_fixed}
         elements = {
@@ -108,32 +110,34 @@ class PosteriorFit(Fit):
                 k: v.reshape(shape) for k, v in self._spec.log_prior(self._draws).items()
             },
         }
-        return xr.DataTree.from_dict({name: group(g) for name, g in groups.items() if g})
+        datasets = {name: group(g) for name, g in groups.items() if g}
+        datasets |= as_groups("life", by_unit or {}, coords)
+        return xr.DataTree(children={name: xr.DataTree(data) for name, data in datasets.items()})
 
     @cached_property
     def idata(self) -> xr.DataTree:
         cells = self._size * int(self._spec.row_counts.sum())
-        return self._extended(
-            self._bare_idata(), cells <= _AUTOMATIC_LOG_LIKELIHOOD, cells <= _AUTOMATIC_PREDICTIVE
-        )
+        wanted = cells <= _AUTOMATIC_LOG_LIKELIHOOD, cells <= _AUTOMATIC_PREDICTIVE
+        return self._bare_idata(self._by_unit(*wanted))
 
     def extend_idata(self) -> xr.DataTree:
-        groups = self.idata.children
-        return self._extended(
-            self.idata, "log_likelihood" not in groups, "posterior_predictive" not in groups
-        )
+        from lifebayes.models.unit_groups import attach
 
-    def _extended(self, idata: Any, log_likelihood: bool, predictive: bool) -> Any:
+        wanted = (k not in self.idata.children for k in ("log_likelihood", "posterior_predictive"))
+        attach(self.idata, "life", self._by_unit(*wanted))
+        return self.idata
+
+    def _by_unit(self, log_likelihood: bool, predictive: bool) -> dict[str, Any]:
         from lifebayes.models import unit_groups
 
-        spec, counts = self._spec, self._spec.row_counts
+        spec, counts, tables = self._spec, self._spec.row_counts, {}
         if log_likelihood:
             unit_groups.check_size(self._size, int(counts.sum()))
             table = np.empty((self._size, counts.size))
             for part in chunks(*table.shape):
                 table[part] = spec.log_likelihood(self._some(part))
-            unit_groups.add_log_likelihood(idata, "life", table, counts)
+            tables |= unit_groups.log_likelihood_table(table, counts)
         if predictive and spec.one_life_per_row:
             dist = spec.running_distribution(self._draws)
-            unit_groups.add_predictive(idata, "life", dist, spec.rows, self._settings.rng(100))
-        return idata
+            tables |= unit_groups.predictive_tables(dist, spec.rows, self._settings.rng(100))
+        return tables

@@ -48,9 +48,11 @@ class Predictor:
         return np.concatenate(columns, axis=-1) @ self.matrix.T
 
     def select(self, rows: Any) -> Predictor:
-        """The same for some of the rows."""
+        """The same for a slice or some positions of the rows, each column still in one piece."""
         effects = [(u, codes[rows]) for u, codes in self.effects]
-        return Predictor(self.matrix[rows], self.coefficients, effects)
+        by_column = self.matrix.T
+        matrix = by_column[:, rows] if isinstance(rows, slice) else by_column.take(rows, axis=1)
+        return Predictor(matrix.T, self.coefficients, effects)
 
 
 @dataclass(frozen=True)
@@ -78,9 +80,10 @@ class Term:
     def weighted(self, counts: Array) -> tuple[Term, Array]:
         """The rows that count, and their signed weights, given each observation's count."""
         weights = self.sign * counts[self.observations]
-        return (
-            (self, weights) if weights.all() else (self.select(weights != 0), weights[weights != 0])
-        )
+        if weights.all():
+            return self, weights
+        kept = np.flatnonzero(weights)
+        return self.select(kept), weights[kept]
 
     def select(self, rows: Any) -> Term:
         """The same for some of the rows."""

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -36,7 +37,7 @@ _ELEMENTWISE: dict[str, Callable[..., Array]] = {
 }  # fmt: skip
 _PART = re.compile(r"v(\d+)(?:\[(?:T\.)?(\d+)\])?")
 # A column is a copy of others if they leave less than this share of its standard deviation.
-_COLLINEAR = 1e-7
+_COLLINEAR, _WELL_APART = 1e-7, 1e-2
 _MOST_COLUMNS = 200
 
 
@@ -89,7 +90,7 @@ class Design:
             np.prod([values[i] if level is None else values[i] == level for i, level in p], axis=0)
             for p in self._products
         ]
-        return np.column_stack(columns).astype(float)
+        return np.array(columns, dtype=float).T
 
     def at(self, covariates: Mapping[str, Any]) -> Array:
         """One centred row. With no covariates it is the reference unit's, which is all zeros."""
@@ -111,13 +112,17 @@ class Design:
             raise LifebayesError(f"At these covariates {error.cause}") from None
 
     @cached_property
+    def _sd(self) -> Array:
+        return np.sqrt(np.einsum("i,ij,ij->j", self._weights, self.centred, self.centred))
+
+    @cached_property
     def own_spread(self) -> Array:
         """The standard deviation of each column that the others do not explain.
 
         One over it is the natural size of the column's coefficient, in any units.
         """
-        sd = np.sqrt(self._weights @ self.centred**2)
-        root = np.linalg.qr(np.sqrt(self._weights)[:, None] * self.centred / sd, mode="r")
+        sd = self._sd
+        root = _triangle(np.sqrt(self._weights)[:, None] * self.centred / sd)
         return sd / np.linalg.norm(np.linalg.inv(root), axis=1)
 
     def undetermined_by(self, rows: Any) -> list[str]:
@@ -125,8 +130,7 @@ class Design:
         some = self.centred[rows]
         if not some.size:
             return []
-        sd = np.sqrt(self._weights @ self.centred**2)
-        scaled = (some - some.mean(axis=0)) / sd / np.sqrt(len(some))
+        scaled = (some - some.mean(axis=0)) / (self._sd * np.sqrt(len(some)))
         involved = {i for index, others in _dependent(scaled) for i in (index, *others)}
         return [self.names[i] for i in sorted(involved)]
 
@@ -262,9 +266,20 @@ class Design:
             )
 
 
+def _triangle(scaled: Array) -> Array:
+    """R of the QR decomposition; by the far quicker Cholesky's where that keeps enough digits."""
+    with suppress(np.linalg.LinAlgError):
+        root = np.linalg.cholesky(scaled.T @ scaled).T
+        if not root.size or np.linalg.svdvals(root)[-1] > _WELL_APART:
+            return root
+    return np.linalg.qr(scaled, mode="r")
+
+
 def _dependent(scaled: Array) -> list[tuple[int, list[int]]]:
     """Each column that is a combination of earlier ones, with those that it needs."""
-    root = np.linalg.qr(scaled, mode="r") if scaled.size else scaled
+    root = _triangle(scaled)
+    if root.shape[0] == root.shape[1] and np.all(np.abs(root.diagonal()) >= _COLLINEAR):
+        return []
     kept: list[int] = []
     found = []
     for index, values in enumerate(root.T):

@@ -14,7 +14,7 @@ from lifebayes.models.family import Family
 from lifebayes.models.likelihood import block_terms, blocks, row_log_likelihood
 from lifebayes.models.pymc.distributions import to_pymc, validity
 from lifebayes.models.pymc.observations import SUFFIX, Observed, observations, row_distributions
-from lifebayes.models.unit_groups import add_log_likelihood, add_predictive
+from lifebayes.models.unit_groups import attach, log_likelihood_table, predictive_tables
 
 
 def observe(name: str, dist: Family, data: LifeData) -> Any:
@@ -115,6 +115,6 @@ def extend_idata(idata: Any, model: Any = None, *, seed: Seed = None) -> Any:
         draws[rv.name] = values.reshape(-1, *values.shape[2:])
     for seen in found:
         batch = row_distributions(model, seen.dist)(draws)
-        add_log_likelihood(idata, seen.name, row_log_likelihood(batch, seen.data), seen.data.count)
-        add_predictive(idata, seen.name, batch, seen.data, rng)
+        tables = log_likelihood_table(row_log_likelihood(batch, seen.data), seen.data.count)
+        attach(idata, seen.name, tables | predictive_tables(batch, seen.data, rng))
     return idata

@@ -116,7 +116,7 @@ def finish(
 
     from lifebayes.report.plots._artists import PlainNumbers, RoundLogTicks
 
-    ax.set_title(literal(title, 46), loc="left", fontsize=10.5, fontweight="bold")
+    ax.set_title(literal(title, 46), loc="left", y=1, fontsize=10.5, fontweight="bold")
     ax.set_xlabel(literal(xlabel, 52), fontsize=10)
     ax.set_ylabel(literal(ylabel, 38), fontsize=10)
     ax.spines[["top", "right"]].set_visible(False)

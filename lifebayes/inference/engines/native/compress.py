@@ -16,7 +16,7 @@ from lifebayes._types import Array
 from lifebayes.inference.engines.native.rows import Rows
 
 # The panels of each attempt. After the last, every row is used.
-PANELS = (16, 64, 256)
+PANELS = (21, 63, 189)
 _NODES = 6
 _LEAST_ROWS = 500
 # Times in fewer clusters than there are nodes leave the moments nearly singular.
@@ -26,7 +26,7 @@ _LEAST_CONDITION = 1e-7
 def compressed(rows: Rows, panels: int) -> Rows:
     """`rows` as fewer, if they are many and differ in one time alone; otherwise themselves."""
     size = rows.weights.size
-    if len(rows.times) != 1 or rows.others or size < max(_LEAST_ROWS, 2 * _NODES * panels):
+    if len(rows.times) != 1 or rows.others or size < max(_LEAST_ROWS, _NODES * panels):
         return rows
     times, weights = rows.times[0], rows.weights
     parts = [(times[times <= 0], weights[times <= 0])]
@@ -40,14 +40,16 @@ def compressed(rows: Rows, panels: int) -> Rows:
 
 
 def _one_sign(times: Array, weights: Array, panels: int) -> Iterator[tuple[Array, Array]]:
-    """Half the panels' edges are evenly spaced, and half are quantiles. Both ends stay exact."""
+    """Panels are even in log time, in rank, and in the logit of rank. Both ends stay exact."""
     if (times[1:] < times[:-1]).any():
         order = np.argsort(times)
         times, weights = times[order], weights[order]
     x = np.log(times)
-    even = np.searchsorted(x, np.linspace(x[0], x[-1], panels // 2, endpoint=False))
-    quantiles = np.linspace(0, x.size, panels // 2 + 1).astype(int)
-    for start, end in pairwise(np.unique([1, x.size - 1, *even, *quantiles])):
+    steps = np.linspace(0, 1, panels // 3 + 1)
+    even = np.searchsorted(x, x[0] + (x[-1] - x[0]) * steps[:-1])
+    tails = x.size / (1 + (x.size / _NODES) ** (1 - 2 * steps))
+    edges = np.r_[1, x.size - 1, even, x.size * steps, tails].astype(int)
+    for start, end in pairwise(np.unique(edges)):
         yield from _panel(times[start:end], x[start:end], weights[start:end])
 
 

@@ -22,14 +22,21 @@ from lifebayes.models.symbolic import symbol
 _DOUBLES = ctypes.POINTER(ctypes.c_double)
 _CALLBACK = ctypes.CFUNCTYPE(None, _DOUBLES, _DOUBLES, _DOUBLES, ctypes.c_int64, _DOUBLES)
 _STEP = 1e-6
+# Compiled code does not see Ctrl-C, so one call runs over no more blocks of rows than this.
+_MOST_BLOCKS = 1_000_000
 
 
 @dataclass(frozen=True)
 class Part:
-    """One entry of a plan, with the objects that its addresses point into."""
+    """One entry of a plan, with the objects that its addresses point into.
+
+    A part that is computed `in_python` is called directly where it can be, since an error or a
+    Ctrl-C inside a callback is lost.
+    """
 
     entry: tuple[int, int, int, int]
     owners: tuple[Any, ...]
+    in_python: Callable[[Array], Array] | None = None
 
 
 def compiled_term(rows: Rows, constants: Sequence[float]) -> Part:
@@ -65,17 +72,19 @@ def python_term(function: Callable[[Array], Array], size: int) -> Part:
     offsets = _STEP * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
     lock = threading.Lock()
 
-    def term(u: Any, _constants: Any, _table: Any, _rows: int, out: Any) -> None:
-        before, out[0] = out[0], np.nan  # stays NaN if `function` raises
+    def batch(points: Array) -> Array:
         with lock, np.errstate(all="ignore"):
-            values = function(np.array(u[:size]) + offsets)
-            slopes = (values[1 : size + 1] - values[size + 1 :]) / (2 * _STEP)
-        out[0] = before + values[0]
-        for i, slope in enumerate(slopes):
-            out[i + 1] += slope
+            values = function((points[:, None, :size] + offsets).reshape(-1, size))
+            here, up, down = np.split(values.reshape(len(points), -1), [1, size + 1], axis=1)
+            return np.hstack([here, (up - down) / (2 * _STEP)])
+
+    def term(u: Any, _constants: Any, _table: Any, _rows: int, out: Any) -> None:
+        before, out[0] = out[: size + 1], np.nan  # stays NaN if `function` raises
+        for i, total in enumerate(before + batch(np.array([u[:size]]))[0]):
+            out[i] = total
 
     callback = _CALLBACK(term)
-    return Part((ctypes.cast(callback, ctypes.c_void_p).value or 0, 0, 0, 0), (callback,))
+    return Part((ctypes.cast(callback, ctypes.c_void_p).value or 0, 0, 0, 0), (callback,), batch)
 
 
 class CompiledDensity:
@@ -83,9 +92,14 @@ class CompiledDensity:
 
     def __init__(self, size: int, terms: Sequence[Part]) -> None:
         self.size, self.terms = size, tuple(terms)
-        entries = [number for term in terms for number in term.entry]
-        self._plan = np.array([size, len(terms), *entries], dtype=np.uint64)
-        self.plan_address = self._plan.ctypes.data
+        compiled = [term for term in terms if term.in_python is None]
+        self._plans = [
+            np.array([size, len(parts), *(x for part in parts for x in part.entry)], np.uint64)
+            for parts in (terms, compiled)
+        ]
+        self.plan_address, self._compiled_plan = (plan.ctypes.data for plan in self._plans)
+        self._batch = 1 + _MOST_BLOCKS // (1 + sum(term.entry[3] for term in terms))
+        self._in_python = [term.in_python for term in terms if term.in_python]
         self._evaluate = driver(jit.processor()).evaluate
 
     def __add__(self, other: CompiledDensity) -> CompiledDensity:
@@ -99,10 +113,19 @@ class CompiledDensity:
         points = np.ascontiguousarray(points, dtype=float)
         if points.shape[-1] != self.size:
             raise ValueError(f"Expected {self.size} coordinates, not {points.shape[-1]}.")
-        out = np.empty((*points.shape[:-1], self.size + 1))
-        count = out.size // (self.size + 1)
-        self._evaluate(self.plan_address, points.ctypes.data, count, out.ctypes.data)
-        return out
+        flat = points.reshape(-1, self.size)
+        out = np.empty((len(flat), self.size + 1))
+        for start in range(0, len(flat), self._batch):
+            some = flat[start : start + self._batch]
+            self._evaluate(
+                self._compiled_plan, some.ctypes.data, len(some), out[start:].ctypes.data
+            )
+        for function in self._in_python if len(flat) else ():
+            more = function(flat)
+            with np.errstate(invalid="ignore"):
+                out[:, : more.shape[1]] += more
+            out[~np.isfinite(out).all(axis=1), 0] = -np.inf
+        return out.reshape(*points.shape[:-1], self.size + 1)
 
     def value(self, points: Array) -> Array:
         """The log density alone."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from functools import cache, partial
+from functools import cache, partial, reduce
 from typing import Any
 
 from llvmlite import ir
@@ -116,17 +116,22 @@ class Emitter:
         return self.builder.call(module.globals[name], [x])
 
     def _by_lane(self, function: Callable[..., ir.Value], args: Values) -> ir.Value:
-        """A function of single numbers, called for each row in turn."""
+        """A function of single numbers, called for each row unless it repeats the one before."""
         b, lanes = self.builder, jit.lanes_of(*args)
         if not lanes:
             return function(*args)
-        result = jit.variable(b, args[0])
+        result, last = jit.variable(b, args[0]), jit.variable(b, DOUBLE(0.0))
+        earlier = [jit.variable(b, DOUBLE(float("nan"))) for _ in args]
         used = self.used or jit.splat(b, BOOL(True), lanes)
         with jit.loop(b, INT(lanes)) as (index, _):
             lane = b.trunc(index, LANE)
-            with b.if_then(b.extract_element(used, lane)):
-                value = function(*(b.extract_element(arg, lane) for arg in args))
-                b.store(b.insert_element(b.load(result), value, lane), result)
+            own = [b.extract_element(arg, lane) for arg in args]
+            pairs = list(zip(own, earlier, strict=True))
+            changed = reduce(b.or_, [b.fcmp_unordered("!=", x, b.load(slot)) for x, slot in pairs])
+            with b.if_then(b.and_(b.extract_element(used, lane), changed)):
+                for value, slot in [*pairs, (function(*own), last)]:
+                    b.store(value, slot)
+            b.store(b.insert_element(b.load(result), b.load(last), lane), result)
         return b.load(result)
 
     def _iterate(self, step: Callable[..., Any], start: Values, args: Values, most: int) -> Values:

@@ -6,7 +6,8 @@ failure here hands the fit to PyMC.
 
 import os
 import sys
-from functools import cached_property
+from contextlib import suppress
+from functools import cached_property, partial
 from importlib import import_module, util
 from importlib.machinery import PathFinder
 from typing import Any
@@ -82,8 +83,25 @@ def _run(
         "target_accept": effort.target_accept,
         "maxdepth": effort.max_depth,
     }
-    bar = effort.label, settings.progress
-    traces = [_call_nutpie(context, owners, z, options, bar, rng) for z in start.batches]
+    done, total = [0] * len(start.batches), settings.chains * (effort.tune + options["num_draws"])
+
+    def count(run: int, states: list[Any]) -> None:
+        done[run] = sum(state.finished_draws for state in states)
+
+    watched, samplers = wanted(settings.progress), []
+    try:
+        for run, z in enumerate(start.batches):
+            counter = partial(count, run) if watched else None
+            samplers.append(_started(context, owners, z, options, counter, rng))
+        with progress_bar(effort.label, total, settings.progress) as update:
+            while not all(map(_finished, samplers)):
+                update(sum(done))
+    except BaseException:
+        for sampler in samplers:
+            with suppress(Exception):  # it may have ended
+                sampler.abort()
+        raise
+    traces = [sampler.take_results().get_arrow_trace() for sampler in samplers]
     draws, stats = ([table for trace in traces for table in trace[i]] for i in (0, 1))
 
     def kept(chains: list[Any]) -> Any:
@@ -94,23 +112,23 @@ def _run(
 
     flat = [np.asarray(list_flatten(table.column("z"))) for table in draws]
     z = kept([values.reshape(-1, start.centre.size) for values in flat])
-    wanted = {name for ours, others in STATS.items() for name in (ours, *others)}
-    names = wanted.intersection(stats[0].column_names)
+    known = {name for ours, others in STATS.items() for name in (ours, *others)}
+    names = known.intersection(stats[0].column_names)
     return start.place(z), statistics({name: recorded(name) for name in names})
 
 
-def _call_nutpie(
+def _started(
     context: Any,
     owners: object,
     starts: Array,
     options: dict[str, Any],
-    bar: tuple[str, bool | None],
+    counter: Any,
     rng: np.random.Generator,
 ) -> Any:
-    """One chain for each row of `starts`, through the interface nutpie uses for PyMC models."""
+    """A running sampler with one chain for each row of `starts`."""
     _lib = _nutpie_core()
     chains, size = starts.shape
-    (label, progress), address, compiled = bar, context.ctypes.data, driver(jit.processor())
+    address, compiled = context.ctypes.data, driver(jit.processor())
     sizes = {"axis": size}
     model = _lib.PyMcModel(
         _lib.LogpFunc(compiled.logp, address, owners),
@@ -124,29 +142,15 @@ def _call_nutpie(
     )
     sampling = _lib.PyNutsSettings.Diag(int(rng.integers(2**63)))
     sampling.update({**options, "num_chains": chains})
-    done = [0]
-
-    def count(states: list[Any]) -> None:
-        done[0] = sum(state.finished_draws for state in states)
-
-    sampler = _lib.PySampler.from_pymc(
+    return _lib.PySampler.from_pymc(
         sampling,
         min(chains, os.cpu_count() or 1),
         model,
         _lib.ProgressType.none(),
-        count if wanted(progress) else None,
+        counter,
         200,
         _lib.PyStorage.arrow(),
     )
-    total = chains * (options["num_tune"] + options["num_draws"])
-    try:
-        with progress_bar(label, total, progress) as update:
-            while not _finished(sampler):
-                update(done[0])
-    except (KeyboardInterrupt, SystemExit):
-        sampler.abort()
-        raise
-    return sampler.take_results().get_arrow_trace()
 
 
 def _nutpie_core() -> Any:

@@ -29,8 +29,9 @@ class Processor(NamedTuple):
     lanes: int
 
 
-# Pairs suit every 64-bit processor, and LLVM splits a vector that the processor cannot hold.
-PLAIN = Processor("", "", 2)
+# A vector here is two of the processor's own, whose chains of arithmetic then overlap. LLVM splits
+# it, so the same code runs on any processor.
+PLAIN = Processor("", "", 4)
 
 
 @cache
@@ -42,7 +43,7 @@ def processor() -> Processor:
             has = binding.get_host_cpu_features()
         except RuntimeError:
             return PLAIN
-        lanes = 8 if has.get("avx512f") else 4 if has.get("avx2") else 2
+        lanes = 16 if has.get("avx512f") else 8 if has.get("avx2") else PLAIN.lanes
         return Processor(binding.get_host_cpu_name(), has.flatten(), lanes)
 
 
@@ -96,6 +97,13 @@ def read(builder: ir.IRBuilder, address: ir.Value, lanes: int) -> ir.Value:
 def write(builder: ir.IRBuilder, address: ir.Value, value: ir.Value) -> None:
     """The inverse of `read`."""
     builder.store(value, builder.bitcast(address, value.type.as_pointer()), align=8)
+
+
+def prefetch(builder: ir.IRBuilder, address: ir.Value, size: int) -> None:
+    """Ask for `size` numbers to be brought into the cache. A bad address does no harm."""
+    hint = declared(builder, "llvm.prefetch.p0", VOID, POINTER, LANE, LANE, LANE)
+    for start in range(0, size, 8):
+        builder.call(hint, [at(builder, address, start), LANE(0), LANE(3), LANE(1)])
 
 
 def across(builder: ir.IRBuilder, combine: Any, value: ir.Value) -> ir.Value:

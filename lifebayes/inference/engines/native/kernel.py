@@ -28,7 +28,9 @@ from lifebayes.inference.engines.native.jit import DOUBLE, INT, LANE, POINTER, V
 from lifebayes.models.symbolic import ONE, ZERO, Expr, ancestors, differentiate, symbol
 
 TERM = ir.FunctionType(VOID, [POINTER, POINTER, POINTER, INT, POINTER])
-_MOST_INLINED = 4
+_MOST_INLINED = 16
+# A table of this many columns waits for memory, so it is fetched this many numbers ahead.
+_WIDE, _AHEAD = 6, 4096
 _BY_ROW = {"t", "p", "e"}
 
 
@@ -126,6 +128,8 @@ class _Writer:
         width = 1 + len(self.columns) + formula.n_elements
         width += sum(len(p.coefficients) + len(p.factors) for p in formula.predictors)
         block = at(b, self.table, b.mul(index, INT(width * lanes)))
+        if width >= _WIDE:
+            jit.prefetch(b, at(b, block, _AHEAD), width * lanes)
         places = (at(b, block, i * lanes) for i in count())
 
         def numbers() -> ir.Value:

@@ -14,8 +14,9 @@ from lifebayes.inference.engines.native.rows import Constant, Elements, Rows, la
 from lifebayes.models.priors.custom import CustomPrior
 from lifebayes.models.symbolic import Expr, as_expr, symbol
 
-# Compressed rows may miss the log-likelihood by this, and by this share of its fall from the best.
-_MOST_ERROR = 1e-6
+# How far compressed rows may miss the log-likelihood at the centre of the posterior, and far out,
+# where the second figure is multiplied by one plus the fall in the log posterior.
+_MOST_ERROR, _MOST_FAR_ERROR = 1e-6, 1e-4
 _ROUNDING = 1e-12
 
 
@@ -67,8 +68,10 @@ class NativeTarget(Target):
             return True
         found, exact = self.likelihood.value(points), self._in_full.value(points)
         with np.errstate(invalid="ignore"):
-            allowed = _MOST_ERROR * (1 + exact.max() - exact) + _ROUNDING * np.abs(exact)
-            if ((np.abs(found - exact) <= allowed) | (found == exact)).all():
+            height = np.fmax(found, exact) + self.prior.value(points)
+            allowed = np.r_[_MOST_ERROR, _MOST_FAR_ERROR * (1 + np.abs(height[0] - height[1:]))]
+            allowed += _ROUNDING * np.abs(np.fmax(found, exact))
+            if ((np.abs(found - exact) <= allowed) | (height == -np.inf)).all():
                 return True
         self._panels = self._panels[1:]
         for name in ("_fewer", "likelihood", "posterior"):

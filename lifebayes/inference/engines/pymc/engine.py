@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-from lifebayes._progress import wanted
+from lifebayes._progress import announced, wanted
 from lifebayes._types import Array, Draws
 from lifebayes.errors import LifebayesError, unknown
 from lifebayes.inference.engines.base import (
@@ -120,7 +120,12 @@ class PyMCEngine(Engine):
         _check_installed(given.get("nuts_sampler"))
 
         def run(**chosen: Any) -> Any:
-            with model, quietly(), failing_as("its sampler failed"):
+            with (
+                model,
+                quietly(),
+                announced(effort.label, settings.progress),
+                failing_as("its sampler failed"),
+            ):
                 steps = {"step": step(), "cores": 1} if step else {}
                 return _whole(pm.sample(draws, **options | steps | chosen | given), chains, draws)
 
