@@ -42,7 +42,7 @@ def as_groups(
     name: str, tables: Mapping[str, NDArray[Any]], draws: xr.Coordinates
 ) -> dict[str, xr.Dataset]:
     """Each table as a Dataset. Its last axis runs over units, and any other over all `draws`."""
-    groups = {}
+    groups: dict[str, xr.Dataset] = {}
     for group, values in tables.items():
         if not groups:
             units = xr.Coordinates({f"{name}_unit": np.arange(values.shape[-1])})

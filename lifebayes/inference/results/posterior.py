@@ -130,7 +130,7 @@ class PosteriorFit(Fit):
     def _by_unit(self, log_likelihood: bool, predictive: bool) -> dict[str, Any]:
         from lifebayes.models import unit_groups
 
-        spec, counts, tables = self._spec, self._spec.row_counts, {}
+        spec, counts, tables = self._spec, self._spec.row_counts, dict[str, Any]()
         if log_likelihood:
             unit_groups.check_size(self._size, int(counts.sum()))
             table = np.empty((self._size, counts.size))

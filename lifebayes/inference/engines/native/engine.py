@@ -83,7 +83,10 @@ def _run(
         "target_accept": effort.target_accept,
         "maxdepth": effort.max_depth,
     }
-    done, total = [0] * len(start.batches), settings.chains * (effort.tune + options["num_draws"])
+    done, total = (
+        [0] * len(start.batches),
+        settings.chains * (effort.tune + settings.draws * effort.thin),
+    )
 
     def count(run: int, states: list[Any]) -> None:
         done[run] = sum(state.finished_draws for state in states)
