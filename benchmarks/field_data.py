@@ -105,10 +105,12 @@ def columns() -> Iterator[Row]:
     """Many levels against few, and many rows against few, with the memory that they take."""
     many, few = (_median_time(partial(_whole_call, 20_000, 1, levels=k), 5) for k in (80, 5))
     yield seconds("a factor of 80 levels in 20,000 rows, one of 5", many, few)
+    if sys.platform != "linux":
+        return
     code = (
-        "import resource, field_data as field; field._whole_call(200, 10)(seed=1);"
+        "import field_data as field; field._whole_call(200, 10)(seed=1);"
         "print(*(field.timed(field._whole_call(n, 10))[0] for n in (10**6, 10**5)));"
-        "print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
+        "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
     )
     output = subprocess.check_output([sys.executable, "-c", code], cwd=Path(__file__).parent)
     big, small, peak = map(float, output.split())

@@ -35,6 +35,7 @@ def _split(data: lb.LifeData) -> tuple[np.ndarray, np.ndarray]:
 def _variables(laws: dict[str, Any]) -> tuple[Any, Any]:
     import pymc as pm
 
+    assert not laws["scale"].on, "The peers take a prior on the scale itself."
     kinds = {"gamma": pm.Gamma, "lognormal": pm.LogNormal}
     shape, scale = (kinds[laws[name].law](name, *laws[name].args) for name in ("shape", "scale"))
     return shape, scale

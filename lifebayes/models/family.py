@@ -231,6 +231,10 @@ class Family:
         time = self._time_at(x)
         return self._whole_time(time, logsf) if self.discrete else time
 
+    def _early_life(self, share: Any) -> Any:
+        """The quantile on which a default prior is stated. It may be rough, if that is quicker."""
+        return self._invlogsf(xp.log1p(-share))
+
     def _whole_time(self, time: Any, logsf: Any) -> Any:
         """The first whole time at which `_logsf` has fallen to `logsf`, given the real solution."""
         below = xp.floor(xp.maximum(time, 0.0))

@@ -4,8 +4,8 @@ A row contributes log P(row's interval) − log P(entry < T ≤ cutoff). Each of
 four terms, so data become at most four `Block`s, in which truncation has a negative sign.
 """
 
+import operator
 from dataclasses import dataclass
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -148,7 +148,7 @@ def log_likelihood(dist: Family, data: LifeData) -> Any:
     flat = dist._map(lambda value: np.broadcast_to(value, shape).reshape(-1, 1))
     total = np.empty(flat.batch_shape[0])
     for part in chunks(total.size, data.n_rows):
-        total[part] = row_log_likelihood(flat._map(itemgetter(part)), data) @ data.count
+        total[part] = row_log_likelihood(flat._map(operator.itemgetter(part)), data) @ data.count
     return total.reshape(shape)[()]
 
 
@@ -159,12 +159,34 @@ def chunks(n_draws: int, width: int) -> list[slice]:
 
 
 def lack_of_information(data: LifeData, n_free: int) -> str | None:
-    """What a sample with no failures, or with one failure time, cannot tell."""
+    """What a sample cannot tell at all, since its likelihood has no peak in that direction."""
     if data.n_failures == 0:
         return "No unit failed, so the data give only a lower bound on life."
     rows = data.merged()
     failed = ~rows.right_censored
-    if n_free < 2 or np.ptp(rows.lower[failed]) > 0 or np.ptp(rows.upper[failed]) > 0:
+    if n_free < 2:
         return None
-    what = "There is only one failure" if data.n_failures == 1 else "All failures are at one time"
+    if np.ptp(rows.lower[failed]) == 0 and np.ptp(rows.upper[failed]) == 0:
+        what = (
+            "There is only one failure" if data.n_failures == 1 else "All failures are at one time"
+        )
+    elif (latest := rows.lower.max()) <= rows.upper.min():
+        what = f"Every row allows that all units fail at one time, about {latest:g}"
+    elif _checked_once_with_no_rise(rows):
+        what = "The share found failed does not rise with age"
+    else:
+        return None
     return f"{what}, so the data cannot estimate the spread (the shape) of the lives."
+
+
+def _checked_once_with_no_rise(rows: LifeData) -> bool:
+    """Whether each unit was seen once, and those found failed were on the whole no older."""
+    running = rows.right_censored & (rows.lower > 0)
+    failed = ~rows.right_censored
+    if rows.lower[failed].any() or rows.entry.any() or not running.any():
+        return False
+    ages = (
+        np.average(np.log(times[own]), weights=rows.count[own])
+        for times, own in ((rows.upper, failed), (rows.lower, running))
+    )
+    return bool(operator.le(*ages))

@@ -49,6 +49,9 @@ class LimitedFailure(Family):
         inner = xp.where(self.fraction < 1, xp.log1p(-xp.minimum(share, 1.0)), logsf)
         return xp.where(inner > -np.inf, self._susceptible.inverse_logsf(inner), np.inf)
 
+    def _early_life(self, share: Any) -> Any:
+        return self._susceptible._early_life(share / (share + self.fraction))
+
     def _moment(self, order: float) -> Any:
         return self._susceptible._moment(order)
 

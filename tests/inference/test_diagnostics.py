@@ -77,9 +77,10 @@ def test_importance_sampling_that_broke_down_is_condemned():
     assert diagnosis.verdict.startswith("Do not rely")
 
 
-def test_a_default_prior_in_conflict_points_at_the_model(shared_data):
-    data = lb.read(shared_data / "ic_lfp1370.csv")
-    assert "does not suit them" in quiet_fit(data, "weibull", method="exact").diagnose().verdict
+def test_a_default_prior_in_conflict_points_at_the_model():
+    clustered = 1000 + np.array([-0.2, -0.1, 0, 0.1, 0.3])
+    verdict = quiet_fit(clustered, "weibull", method="exact").diagnose().verdict
+    assert "does not suit them" in verdict
 
 
 def test_a_short_run_is_told_to_draw_more(repair_times):

@@ -131,13 +131,11 @@ def _conflict(fit: Fit) -> pd.DataFrame:
     Were the likelihood normal there, m/√(1 − v) would be standard normal over data drawn from the
     prior, and the prior would pull the posterior by about m·√v of its standard deviations.
     """
-    found = {}
+    found, draws = {}, fit._spec.as_stated(fit._draws)
     for name in fit._spec.free:
         prior = fit._spec.priors[name]
         if prior.is_proper and not (prior.is_default and prior.law == "uniform"):
-            score: Array = np.interp(
-                fit._draws[name], prior.quantile(special.ndtr(_SCORES)), _SCORES
-            )
+            score: Array = np.interp(draws[name], prior.quantile(special.ndtr(_SCORES)), _SCORES)
             mean, variance = score.mean(), score.var()
             p = 2 * special.ndtr(-abs(mean) / np.sqrt(max(1 - variance, 0.25)))
             pulls = abs(mean) * np.sqrt(variance) > _LEAST_PULL or abs(mean) > 4

@@ -98,10 +98,7 @@ def fit_lindley(engine: Engine, settings: Settings) -> LindleyFit:
         raise _refusal("the likelihood is flat there in some direction.")
     root = np.linalg.cholesky(np.linalg.inv(information)) / scale[:, None]
     sigma = root @ root.T
-    slopes = [
-        _prior_slope(spec.priors[name], mle[name], sd)
-        for name, sd in zip(spec.free, np.sqrt(sigma.diagonal()), strict=True)
-    ]
+    slopes = _prior_slopes(spec, mle, np.sqrt(sigma.diagonal()))
     return LindleyFit._made(
         engine,
         settings,
@@ -112,6 +109,19 @@ def fit_lindley(engine: Engine, settings: Settings) -> LindleyFit:
         _root=root,
         _shift=sigma @ (slopes + np.einsum("ijk,ij->k", third, sigma) / 2),
     )._checked(laplace)
+
+
+def _prior_slopes(spec: FamilyModel, mle: dict[str, float], sds: Array) -> Array:
+    """A prior on a B-life has a slope in every variable, which is found by central differences."""
+    slopes = np.zeros(len(sds))
+    for i, (name, sd) in enumerate(zip(spec.free, sds, strict=True)):
+        if not spec.priors[name].on:
+            slopes[i] = _prior_slope(spec.priors[name], mle[name], sd)
+        step = 1e-5 * (min(sd, mle[name]) if spec.variables[name].support[0] == 0 else sd)
+        pair = {k: value + np.array([step, -step]) * (k == name) for k, value in mle.items()}
+        for other, (up, down) in spec.log_prior(pair).items():
+            slopes[i] += (up - down) / (2 * step) if spec.priors[other].on else 0.0
+    return slopes
 
 
 def _refusal(cause: str) -> LifebayesError:

@@ -15,7 +15,9 @@ from lifebayes.models.contract.model import LifeModel
 STAND_IN = "The native engine cannot run"
 
 
-def on_engine[T](spec: LifeModel, wanted: str, work: Callable[[Engine], T]) -> T:
+def on_engine[T](
+    spec: LifeModel, wanted: str, work: Callable[[Engine], T], sheared: bool = False
+) -> T:
     """The result of `work` on the engine that is `wanted`: "auto", "pymc" or "native"."""
     if not spec.free and not spec.vectors:
         raise LifebayesError(
@@ -25,13 +27,13 @@ def on_engine[T](spec: LifeModel, wanted: str, work: Callable[[Engine], T]) -> T
     note = ""
     if wanted == "native" or (wanted == "auto" and spec.has_terms):
         try:
-            return work(_native(spec))
+            return work(_native(spec, sheared))
         except EngineError as error:
             note = f"{STAND_IN} this {spec.title} model: {error}."
         if wanted == "native":
             raise LifebayesError(f"{note} Use engine='auto' or 'pymc'.")
     try:
-        return work(_pymc(spec, note and f"{note} It ran on PyMC, which is slower."))
+        return work(_pymc(spec, note and f"{note} It ran on PyMC, which is slower.", sheared))
     except EngineError as error:
         cause = f"PyMC cannot run this {spec.title} model: {error}."
         raise LifebayesError(f"{note} {cause}".strip()) from error
@@ -45,22 +47,22 @@ def engine_for(spec: LifeModel, wanted: str = "auto") -> Engine:
     return engine
 
 
-def _native(spec: LifeModel) -> Engine:
+def _native(spec: LifeModel, sheared: bool) -> Engine:
     if not spec.has_terms:
         raise EngineError("it has no compiled form for a model of your own")
     with failing_as("it could not be loaded"):
         from lifebayes.inference.engines.native.engine import NativeEngine
-    engine = NativeEngine(spec)
+    engine = NativeEngine(spec, sheared=sheared)
     with failing_as("the model could not be compiled"):
         engine.target.posterior  # noqa: B018
     check_agreement(engine.target)
     return engine
 
 
-def _pymc(spec: LifeModel, note: str) -> Engine:
+def _pymc(spec: LifeModel, note: str, sheared: bool) -> Engine:
     from lifebayes.inference.engines.pymc.engine import PyMCEngine
 
-    engine = PyMCEngine(spec, note)
+    engine = PyMCEngine(spec, note, sheared)
     if spec.is_searchable:
         check_agreement(engine.target)
     return engine

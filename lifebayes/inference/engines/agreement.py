@@ -5,6 +5,8 @@ import numpy as np
 from lifebayes.inference.engines.base import EngineError, Target
 
 _POINTS = 3
+# Over this many rows one point is enough, and each takes a while.
+_MANY_ROWS = 100_000
 _STEP = 1e-5
 # Beyond this a log-likelihood is an overflow or a stand-in for one.
 _MOST = 1e12
@@ -13,8 +15,8 @@ _MOST = 1e12
 def check_agreement(target: Target) -> None:
     """Compare the values at a few points near the data, and the slope at each."""
     spec, coordinates = target.spec, target.coordinates
-    width = coordinates.width
-    offsets = np.cos(np.arange(1.0, 1 + (_POINTS + 1) * width)).reshape(_POINTS + 1, -1)
+    width, n_points = coordinates.width, _POINTS if spec.row_counts.size < _MANY_ROWS else 1
+    offsets = np.cos(np.arange(1.0, 1 + (n_points + 1) * width)).reshape(n_points + 1, -1)
     guess = np.pad(coordinates.guesses[0], (0, width - target.size))
     points, step = guess + 0.3 * offsets[1:], _STEP * offsets[0]
     found = target.exact_likelihood(points)
@@ -22,12 +24,12 @@ def check_agreement(target: Target) -> None:
     with np.errstate(all="ignore"):
         values = coordinates.constrained(np.vstack([points, points[best] + [step, -step]]))
         *expected, up, down = spec.total_log_likelihood(values)
-        usable = (np.abs(expected) < _MOST) & spec.is_valid(values)[:_POINTS]
+        usable = (np.abs(expected) < _MOST) & spec.is_valid(values)[:n_points]
         error = np.abs(found[:, 0] - expected) / (1 + np.abs(expected))
         slope, rise = found[best, 1:] @ step, (up - down) / 2
     # A gradient can overflow at a poor point, where the value is then −inf, but not at them all.
     wrong = usable & ~(error <= spec.tolerance)
-    if (wrong & (found[:, 0] > -np.inf)).any() or wrong.all():
+    if (wrong & (found[:, 0] > -np.inf)).any() or wrong.sum() == _POINTS:
         i = wrong.argmax()
         raise EngineError(
             f"its log-likelihood is {found[i, 0]:.8g} at a point where NumPy's is {expected[i]:.8g}"

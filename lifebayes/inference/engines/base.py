@@ -165,16 +165,19 @@ class Start:
 
 
 class Engine(ABC):
-    """One way to run one model. `note` says why it stands in for another, if it does."""
+    """One way to run one model. `note` says why it stands in for another, if it does.
+
+    `sheared` is as in `Coordinates`.
+    """
 
     name: ClassVar[str]
 
-    def __init__(self, spec: LifeModel, note: str = "") -> None:
-        self.spec, self.note = spec, note
+    def __init__(self, spec: LifeModel, note: str = "", sheared: bool = False) -> None:
+        self.spec, self.note, self.sheared = spec, note, sheared
 
     def for_model(self, spec: LifeModel) -> Self:
         """The same engine for the same formulas with other data or priors."""
-        return self if spec is self.spec else type(self)(spec, self.note)
+        return self if spec is self.spec else type(self)(spec, self.note, self.sheared)
 
     @property
     @abstractmethod
@@ -199,7 +202,7 @@ class Engine(ABC):
         return points, self.target.posterior(points)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.spec, self.note)
+        return type(self), (self.spec, self.note, self.sheared)
 
 
 def statistics(table: Mapping[str, Any]) -> Chains:

@@ -12,6 +12,7 @@ from scipy import special
 from lifebayes._types import Array, Draws
 from lifebayes.models import xp
 from lifebayes.models.contract.model import LifeModel
+from lifebayes.models.priors.anchors import moved
 
 # A positive variable with a floor is (floor**4 + x**4)**(1/4), with x = exp(coordinate). Far above
 # the floor that is x, so the floor's own shape does not bend the posterior there.
@@ -68,11 +69,14 @@ class Axis:
 class Coordinates:
     """Each free variable as a log, a logit or itself, by the bounds of its prior.
 
-    The `size` scalars come first. The elements of vectors follow, at `places`, up to `width`.
+    The `size` scalars come first. The elements of vectors follow, at `places`, up to `width`. If
+    they are `sheared`, a scale whose prior is on a B-life has the coordinate of that B-life. That
+    straightens the long curved ridge that few failures leave, which suits a sampler.
     """
 
-    def __init__(self, spec: LifeModel) -> None:
+    def __init__(self, spec: LifeModel, sheared: bool = False) -> None:
         self.spec = spec
+        self.sheared = sheared and any(prior.on for prior in spec.priors.values())
         self.known = {k: prior.centre for k, prior in spec.priors.items() if prior.is_fixed}
         self.axes = []
         for name in spec.free:
@@ -86,7 +90,7 @@ class Coordinates:
             self.width = self.places[name].stop
 
     def constrain(
-        self, u: Sequence[Any], constant: Callable[[float], Any] = float
+        self, u: Sequence[Any], constant: Callable[[float], Any] = np.float64
     ) -> tuple[dict[str, Any], Any]:
         """The scalars and the log-Jacobian, on any backend. `constant` wraps each number."""
         values = {name: constant(value) for name, value in self.known.items()}
@@ -94,6 +98,10 @@ class Coordinates:
         for axis, coordinate in zip(self.axes, u, strict=True):
             values[axis.name], term = axis.constrain(coordinate, constant)
             log_jacobian = log_jacobian + term
+        for name, shift in self.spec.shifts(values, constant).items() if self.sheared else ():
+            parameter = self.spec.variables[name]
+            values[name] = moved(parameter, values[name], -shift)
+            log_jacobian = log_jacobian - (0.0 if parameter.log_time else shift)
         for axis in self.axes:
             if axis.floored:
                 x, floor = values[axis.name], self._floor(axis, values)
@@ -117,7 +125,7 @@ class Coordinates:
         for name, vector in self.spec.vectors.items():
             unit = vector.unit(values[vector.sd][..., None], vector.precisions)
             elements = unit * points[..., self.places[name]]
-            values[name] = elements.reshape(*points.shape[:-1], *vector.shape)
+            values[name] = elements.reshape(points.shape[:-1] + vector.shape)
         return {name: values[name] for name in (*self.spec.variables, *self.places)}
 
     def to_values(self, points: Array) -> dict[str, Array]:
@@ -137,23 +145,31 @@ class Coordinates:
             by_data.append(guess if np.isfinite(guess) else 0.0)
             belief = axis.unconstrain(spec.priors[axis.name].centre)
             by_prior.append(belief if np.isfinite(belief) and not axis.floored else by_data[-1])
-        return np.array(by_data), np.array(by_prior)
+        return self._unsheared(np.array(by_data)), self._unsheared(np.array(by_prior))
+
+    def _unsheared(self, point: Array) -> Array:
+        """A point whose scales were guessed as B-lives, in these coordinates."""
+        if self.sheared:
+            return point
+        with np.errstate(all="ignore"):
+            shifts = self.spec.shifts(self.constrain(list(point))[0])
+        return point - np.nan_to_num([shifts.get(axis.name, 0.0) for axis in self.axes])
 
     @property
     def is_pymcs_own(self) -> bool:
         """Whether a PyMC model's own transforms give these coordinates, up to their scale."""
-        return not any(axis.floored for axis in self.axes)
+        return not self.sheared and not any(axis.floored for axis in self.axes)
 
     def to_points(self, values: Draws) -> Array:
         """The inverse of `to_values`."""
-        columns = []
+        columns, shifts = [], self.spec.shifts(values) if self.sheared else {}
         for axis in self.axes:
             x = values[axis.name]
             if axis.floored:
                 floor = self._floor(axis, values)
                 with np.errstate(invalid="ignore"):
                     x = (x**_BLEND - floor**_BLEND) ** (1 / _BLEND) if axis.low == 0 else x - floor
-            columns.append(axis.unconstrain(x))
+            columns.append(axis.unconstrain(x) + shifts.get(axis.name, 0.0))
         parts = [np.stack(columns, axis=-1)] if columns else []
         for name, vector in self.spec.vectors.items():
             unit = vector.unit(values[vector.sd][..., None], vector.precisions)

@@ -74,7 +74,7 @@ class Expectations(ABC):
     def mean(self) -> float:
         """E[θ]. As in `Fit.derive`, a tail far beyond the bulk is passed over in silence."""
         prior = self.fit.priors.get(self.label) if self._is_variable else None
-        if prior is not None and prior.has_mean:
+        if prior is not None and prior.has_mean and not prior.on:
             return self._mean(np.inf)
         return self._mean(self._ceiling(_log_size, self.label, quiet=True))
 

@@ -53,7 +53,7 @@ def prior_led_at_mode(target: Target, mode: Mode) -> list[str]:
 
 def prior_led_in_draws(spec: LifeModel, draws: Draws) -> list[str]:
     """The same judgement from draws, on the scale where each prior is standard normal."""
-    grid = np.linspace(-5, 5, 201)
+    grid, draws = np.linspace(-5, 5, 201), spec.as_stated(draws)
     scores = {
         name: np.interp(draws[name], spec.priors[name].quantile(special.ndtr(grid)), grid)
         for name in spec.free

@@ -51,6 +51,8 @@ def conjugates(spec: LifeModel) -> list[Conjugate]:
     """The free variables that are a survival power wherever they appear and have a gamma prior."""
     if not isinstance(spec, FamilyModel) or spec.left_out is not None:
         return []
+    if any(prior.on for prior in spec.priors.values()):  # such a prior depends on the powers
+        return []
     members = spec.members({name: symbol(name) for name in spec.variables})
     found = []
     for name in spec.free:

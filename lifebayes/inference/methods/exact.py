@@ -158,7 +158,7 @@ class ExactFit(PosteriorFit):
         values, weights = self._weighted
         edge = weights < 1e-11 * weights.max()
         assured = function == self._stack_variables and all(
-            prior.has_mean for prior in self._spec.priors.values()
+            prior.has_mean and not prior.on for prior in self._spec.priors.values()
         )
         if edge.any() and not assured:
             with np.errstate(all="ignore"):
@@ -229,4 +229,4 @@ def _log_valid_share(spec: LifeModel) -> float:
     draws = {
         k: prior.quantile(p) for (k, prior), p in zip(spec.priors.items(), uniform, strict=True)
     }
-    return float(np.log(spec.is_valid(draws).mean()))
+    return float(np.log(spec.is_valid(spec.as_stated(draws, -1)).mean()))

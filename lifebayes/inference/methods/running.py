@@ -35,6 +35,8 @@ METHODS: dict[str, Method] = {
     "importance": lambda *run: _above.fit_importance(*run),
     "gibbs": lambda *run: _above.fit_gibbs(*run),
 }
+# The other methods need each coordinate to be one variable.
+_WALKERS = ("nuts", "metropolis", "smc")
 RESULTS: dict[str, Callable[[], type[Fit]]] = {
     "posterior": lambda: PosteriorFit,
     "given": lambda: GivenFit,
@@ -68,7 +70,8 @@ def run(spec: LifeModel, settings: Settings) -> Fit:
         return fit
 
     with announced(f"Fitting the {spec.title} model", settings.progress):
-        return cautioned(on_engine(spec, "pymc" if only_pymc else settings.engine, work))
+        wanted, sheared = "pymc" if only_pymc else settings.engine, settings.method in _WALKERS
+        return cautioned(on_engine(spec, wanted, work, sheared))
 
 
 def _holds_at_the_draws(target: Target, fit: Fit) -> bool:

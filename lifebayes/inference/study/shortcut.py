@@ -83,6 +83,8 @@ class Shortcut:
             scales[0].law not in ("gamma", "lognormal") or scales[0].support != (0, np.inf)
         ):
             return None
+        if scales[0].on:
+            return None
         if scales[0].is_default:
             scales = [default_prior(GIE.parameters["scale"], typical_time(*t)) for t in self.tests]
         posterior = batch.posterior(shapes, scales)

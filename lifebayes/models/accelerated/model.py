@@ -24,6 +24,7 @@ from lifebayes.models.families import get_family
 from lifebayes.models.family import Family
 from lifebayes.models.likelihood import check_support
 from lifebayes.models.parameter import Parameter
+from lifebayes.models.priors.anchors import Anchor, anchor_of
 
 ACCELERATION, STRESSED = "acceleration", "stressed"
 _WORDS = {
@@ -112,6 +113,10 @@ class PartiallyAccelerated(FamilyModel):
     @property
     def has_one_mode(self) -> bool:
         return len(self.family.parameters) <= 2
+
+    @property
+    def anchors(self) -> Mapping[str, Anchor]:
+        return anchor_of(self.family, self.samples["life"])
 
     def members(self, values: Mapping[str, Any]) -> list[Family]:
         use = self.family._unchecked(**{name: values[name] for name in self.family.parameters})

@@ -23,7 +23,8 @@ from lifebayes.models.family import Family
 from lifebayes.models.likelihood import lack_of_information
 from lifebayes.models.names import pymc_name
 from lifebayes.models.parameter import Parameter
-from lifebayes.models.priors import Prior, default_prior, resolve_priors, typical_time
+from lifebayes.models.priors import Prior, anchors, default_prior, resolve_priors, typical_time
+from lifebayes.models.priors.anchors import Anchor
 from lifebayes.models.priors.powers import to_power
 
 # The scale on which a normal approximation is made for a figure.
@@ -105,6 +106,14 @@ class LifeModel(ABC):
 
     def __post_init__(self) -> None:
         priors = resolve_priors(self.variables, self.priors, self.default_priors())
+        for name, anchor in self.anchors.items():
+            # A gamma prior makes a power conjugate, but only if no other prior depends on it.
+            conjugate = anchor.power in priors and priors[anchor.power].law == "gamma"
+            if name not in self.priors and not conjugate:
+                priors[name] = anchors.anchored(priors[name], self.variables[name], anchor)
+        for name, prior in priors.items():
+            if prior.on:
+                anchors.check(name, prior, self.variables[name], name in self.anchors)
         object.__setattr__(self, "priors", priors)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -171,6 +180,32 @@ class LifeModel(ABC):
         """A prior for each variable that does not depend on the units of the data."""
         return {name: default_prior(p, self.time) for name, p in self.variables.items()}
 
+    @property
+    def anchors(self) -> Mapping[str, Anchor]:
+        """The variables that set the time scale of a life, and so may be stated on a B-life."""
+        return {}
+
+    def early_life(self, name: str, values: Mapping[str, Any], share: Any) -> Any:
+        """The quantile of the life whose scale is `name`, one of `anchors`."""
+        return self.distribution(values)._early_life(share)
+
+    def shifts(self, values: Mapping[str, Any], constant: Any = np.float64) -> dict[str, Any]:
+        """For each prior on a B-life, how far the other variables move its centre down."""
+        moving = {name: prior for name, prior in self.priors.items() if prior.on}
+        at = {**values, **{k: np.float64(not self.variables[k].log_time) for k in moving}}
+        with np.errstate(all="ignore"):
+            return {
+                k: anchors.shift(self.variables[k], self.early_life(k, at, constant(prior.share)))
+                for k, prior in moving.items()
+            }
+
+    def as_stated(self, draws: Draws, way: int = 1) -> dict[str, Any]:
+        """The draws with each scale as the B-life that its prior is on; back if `way` is −1."""
+        shifts = self.shifts(draws).items()
+        with np.errstate(all="ignore"):
+            moved = {k: anchors.moved(self.variables[k], draws[k], way * by) for k, by in shifts}
+        return {**draws, **moved}
+
     def with_priors(self, priors: Mapping[str, Any]) -> Self:
         """The same model with some priors replaced."""
         return replace(self, priors={**self.priors, **priors})
@@ -189,14 +224,20 @@ class LifeModel(ABC):
 
     def log_prior(self, draws: Draws) -> dict[str, Array]:
         """The log density of each prior that `with_power` changes."""
-        return {name: self.priors[name].logpdf(draws[name]) for name in self.free}
+        found = {name: self.priors[name].logpdf(draws[name]) for name in self.free}
+        with np.errstate(all="ignore"):
+            for name, shift in self.shifts(draws).items():
+                prior = self.priors[name]
+                found[name] = prior.shifted_kernel(draws[name], shift) + prior.log_constant
+        return found
 
     def sample_prior(self, size: int, seed: Seed = None) -> dict[str, Array]:
         """Valid draws of every variable from the prior."""
         rng = np.random.default_rng(seed)
         draws = {name: prior.sample(size, rng) for name, prior in self.priors.items()}
         for _ in range(1000):
-            if not (invalid := ~self.is_valid(draws)).any():
+            if not (invalid := ~self.is_valid(self.as_stated(draws, -1))).any():
+                draws = self.as_stated(draws, -1)
                 break
             for name, prior in self.priors.items():
                 draws[name][invalid] = prior.sample(int(invalid.sum()), rng)
@@ -278,10 +319,13 @@ class LifeModel(ABC):
         """A new `pm.Model`, with each variable under its own name."""
         import pymc as pm
 
-        from lifebayes.models.pymc.variables import add_normal_effects, add_variable
+        from lifebayes.models.pymc.variables import add_normal_effects, add_shifted, add_variable
 
         with pm.Model(model=None) as model:
-            values = {k: add_variable(k, p, self.pymc_unit(k)) for k, p in self.priors.items()}
+            plain = {name: prior for name, prior in self.priors.items() if not prior.on}
+            values = {k: add_variable(k, prior, self.pymc_unit(k)) for k, prior in plain.items()}
+            values |= {k: add_shifted(k, self.priors[k], s) for k, s in self.shifts(values).items()}
+            values = {name: values[name] for name in self.priors}
             for name, vector in self.vectors.items():
                 unit = partial(Vector.unit, information=np.asarray(vector.information, dtype=float))
                 values[name] = add_normal_effects(name, values[vector.sd], vector.coords, unit)

@@ -14,6 +14,7 @@ from lifebayes.models.covariates.model import EFFECT, CovariateModel
 from lifebayes.models.family import Family
 from lifebayes.models.likelihood import check_support
 from lifebayes.models.parameter import Parameter
+from lifebayes.models.priors.anchors import Anchor, anchor_of
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -38,6 +39,18 @@ class OneFamily(CovariateModel):
     def baseline(self, values: Mapping[str, Any]) -> Family:
         """The life distribution of the reference unit."""
         return self.family._unchecked(**{name: values[name] for name in self.family.parameters})
+
+    @property
+    def anchors(self) -> Mapping[str, Anchor]:
+        return {
+            name: anchor._replace(
+                power=None, by_default=anchor.by_default and self.one_life_per_row
+            )
+            for name, anchor in anchor_of(self.family, self.data).items()
+        }
+
+    def early_life(self, name: str, values: Mapping[str, Any], share: Any) -> Any:
+        return self.baseline(values)._early_life(share)
 
     def life_given(self, values: Mapping[str, Any], effects: Row) -> Family:
         return with_effect(self.baseline(values), effects[EFFECT], self.form)

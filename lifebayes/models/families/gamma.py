@@ -46,6 +46,12 @@ class Gamma(Family):
         start = xp.where(cube_root > 0, xp.maximum(central, early), early)
         return xp.exp(start + xp.root(_excess, start, a, xp.log(-logsf))) / self.rate
 
+    def _early_life(self, share: Any) -> Any:
+        """From F ≈ x**shape/Γ(shape + 1), times a factor that goes to e as the shape grows."""
+        log_first = (xp.log(share) + xp.gammaln(self.shape + 1)) / self.shape
+        fullness = xp.exp(log_first + 1) / (self.shape + 1 + xp.log1p(self.shape))
+        return xp.exp(log_first + 1 - xp.sqrt(1 - fullness)) / self.rate
+
     def _moment(self, order: float) -> Any:
         return special.poch(self.shape, order) / self.rate**order
 

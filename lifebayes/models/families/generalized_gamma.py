@@ -53,6 +53,13 @@ class GeneralizedGamma(Family):
     def _invlogsf(self, logsf: Any) -> Any:
         return xp.exp(self.mu + self.sigma * xp.root(_excess, self.q, xp.log(-logsf)))
 
+    def _early_life(self, share: Any) -> Any:
+        """Exact for the lognormal, and joined to the Weibull's and the inverse Weibull's tails."""
+        z, q = -xp.ndtri_exp(xp.log(share)), xp.maximum(abs(self.q), 1e-8)
+        heavy = xp.sqrt(z**2 + q**2 * (xp.log(share) ** 2 - z**2))
+        light = xp.log1p(q * z + (q * z) ** 2 / 2) / q
+        return xp.exp(self.mu - self.sigma * xp.where(self.q > 0, heavy, light))
+
     def _moment(self, order: float) -> Any:
         # Γ(a + k)/(Γ(a)·a**k) by Stirling's formula, with a = 1/q² and log(1 + k/a) = y.
         x = order * self.sigma

@@ -37,6 +37,7 @@ from lifebayes.models.modes.labels import UNKNOWN, read_modes
 from lifebayes.models.modes.mode_terms import mode_chances, redraw_modes, split_blocks
 from lifebayes.models.parameter import Parameter
 from lifebayes.models.priors import Prior
+from lifebayes.models.priors.anchors import Anchor, anchor_of
 
 MEDIAN = "median"
 
@@ -189,6 +190,22 @@ class ComponentModel(CovariateModel):
                 if own in self.families[label].parameters:
                     priors[name] = guarded_prior(self.families[label], own, self.time)
         return priors
+
+    @cached_property
+    def anchors(self) -> Mapping[str, Anchor]:
+        """Each component takes its known failures, and an equal part of the others."""
+        failed = self.data.count * ~self.data.right_censored
+        unclaimed = failed[self.codes == UNKNOWN].sum() / len(self.labels)
+        found = {}
+        for i, (label, family) in enumerate(self.families.items()):
+            for scale, anchor in anchor_of(family, self.data).items():
+                name = f"{MEDIAN if self._replaced_scale(label) else scale}[{label}]"
+                own = failed[self.codes == i].sum() + unclaimed
+                found[name] = anchor._replace(failures=own, power=None)
+        return found
+
+    def early_life(self, name: str, values: Mapping[str, Any], share: Any) -> Any:
+        return self._baseline(self._owners[name][0], values)._early_life(share)
 
     @property
     def has_spikes(self) -> bool:

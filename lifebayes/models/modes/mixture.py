@@ -18,6 +18,7 @@ from lifebayes.models.modes.composites import Mixture
 from lifebayes.models.modes.labels import UNKNOWN, name_components, read_modes
 from lifebayes.models.parameter import Parameter
 from lifebayes.models.priors import Prior
+from lifebayes.models.priors.anchors import Anchor
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -81,6 +82,17 @@ class MixtureModel(ComponentModel):
             weights.append(left * values[name])
             left = left * (1 - values[name])
         return [*weights, left]
+
+    @cached_property
+    def anchors(self) -> Mapping[str, Anchor]:
+        """If most units failed, so did most of each component, however small it is."""
+        whole = Anchor(self.data.n_failures, self.data.n_units)
+        return {k: anchor if whole.is_early else whole for k, anchor in super().anchors.items()}
+
+    def early_life(self, name: str, values: Mapping[str, Any], share: Any) -> Any:
+        """`share` is of all units, so it is a larger one of the component's own."""
+        weight = self._weights(values)[self.labels.index(self._owners[name][0])]
+        return super().early_life(name, values, share / (share + weight))
 
     def combine(self, components: list[Family], values: Mapping[str, Any]) -> Mixture:
         return Mixture.of(components, share=self._weights(values))

@@ -98,6 +98,7 @@ def prior_from_record(record: dict[str, Any]) -> Prior:
         record.get("lower", -math.inf),
         record.get("upper", math.inf),
         record["is_default"],
+        record.get("on", ""),
     )
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import replace
 from numbers import Real
 
 import numpy as np
@@ -15,6 +16,9 @@ from lifebayes.models.priors.laws import ALIASES, LAWS
 from lifebayes.models.priors.prior import FIXED, Prior
 
 _CALL = re.compile(r"([A-Za-z][A-Za-z_ -]*?)\s*(?:\(([^()]*)\))?")
+_ON_A_LIFE = re.compile(
+    r"(.*\))\s+on\s+((?:log |1/)?b(?=[\d.]*[1-9])\d{1,2}(?:\.\d+)?(?:\^-?[\d.]+)?)"
+)
 _ARGUMENTS = {
     **{name: law.arguments for name, law in LAWS.items()},
     **{name: alias[0] for name, alias in ALIASES.items()},
@@ -65,6 +69,8 @@ def _preliz_to_pymc(given: object) -> object:
 def _parse(text: str, parameter: Parameter) -> Prior:
     if (number := _number(text)) is not None:
         return Prior(FIXED, (number,))
+    if anchored := _ON_A_LIFE.fullmatch(text):
+        return replace(_parse(anchored[1], parameter), on=anchored[2])
     call = _CALL.fullmatch(text)
     if call is None:
         raise LifebayesError(f"cannot read {text!r}. Write a name and numbers, like gamma(2, 3).")

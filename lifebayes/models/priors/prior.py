@@ -20,13 +20,22 @@ FIXED = "fixed"
 
 @dataclass(frozen=True, repr=False)
 class Prior:
-    """A law from `LAWS` cut to (`lower`, `upper`), or a known value (the law ``"fixed"``)."""
+    """A law from `LAWS` cut to (`lower`, `upper`), or a known value (the law ``"fixed"``).
+
+    With `on`, it is the law of that B-life, which stands for a scale (see `anchors`).
+    """
 
     law: str
     args: tuple[float, ...]
     lower: float = -math.inf
     upper: float = math.inf
     is_default: bool = field(default=False, compare=False)
+    on: str = ""
+
+    @property
+    def share(self) -> float:
+        """The probability of the B-life that the prior is `on`."""
+        return float(self.on.partition("b")[2].partition("^")[0]) / 100
 
     @property
     def is_fixed(self) -> bool:
@@ -101,6 +110,11 @@ class Prior:
         """The log density up to `log_constant`. `constant` wraps each hyperparameter."""
         return LAWS[self.law].kernel(x, *map(constant, self.args))
 
+    def shifted_kernel(self, x: Any, shift: Any, constant: Callable[[float], Any] = float) -> Any:
+        """`kernel` for a normal or lognormal prior whose centre is lower by `shift`."""
+        centre, spread = map(constant, self.args)
+        return LAWS[self.law].kernel(x, centre - shift, spread)
+
     @property
     def log_constant(self) -> float:
         """What `kernel` leaves out; 0 for an improper prior."""
@@ -133,7 +147,8 @@ class Prior:
     def to_record(self) -> dict[str, Any]:
         """Plain values for a saved file."""
         cuts = {k: v for k, v in (("lower", self.lower), ("upper", self.upper)) if math.isfinite(v)}
-        return {"law": self.law, "args": list(self.args), "is_default": self.is_default, **cuts}
+        extras = cuts | ({"on": self.on} if self.on else {})
+        return {"law": self.law, "args": list(self.args), "is_default": self.is_default, **extras}
 
     def __repr__(self) -> str:
         """The prior as text that `as_prior` reads."""
@@ -141,4 +156,5 @@ class Prior:
             return f"{self.centre:.6g}"
         ends = zip(("lower", "upper"), self.support, self._uncut_support, strict=True)
         cuts = [f"{name}={end:.6g}" for name, end, uncut in ends if end != uncut]
-        return f"{self.law}({', '.join([*(f'{a:.6g}' for a in self.args), *cuts])})"
+        text = f"{self.law}({', '.join([*(f'{a:.6g}' for a in self.args), *cuts])})"
+        return f"{text} on {self.on}" if self.on else text

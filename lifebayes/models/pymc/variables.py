@@ -44,6 +44,13 @@ def add_variable(name: str, prior: Prior, unit: float = 1.0) -> Any:
     return to_variable(prior, pymc_name(name), transform=Scaled(lambda *inputs: np.float64(unit)))
 
 
+def add_shifted(name: str, prior: Prior, shift: Any) -> Any:
+    """A variable whose normal or lognormal `prior` has its centre lower by `shift`."""
+    centre, spread = map(np.float64, prior.args)
+    law = pm.Normal if prior.law == "normal" else pm.LogNormal
+    return law(pymc_name(name), centre - shift, spread)
+
+
 def add_normal_effects(name: str, sd: Any, coords: Mapping[str, Any], unit: Any) -> Any:
     """Effects that are normal about 0, sampled in units of ``unit(sd)``."""
     pm.modelcontext(None).add_coords(dict(coords))

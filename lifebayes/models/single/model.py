@@ -17,6 +17,7 @@ from lifebayes.models.families import get_family
 from lifebayes.models.family import Family
 from lifebayes.models.likelihood import check_support
 from lifebayes.models.parameter import Parameter, b_life_probability
+from lifebayes.models.priors.anchors import Anchor, anchor_of
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -54,7 +55,7 @@ class SingleSample(FamilyModel):
         return [n for n in names if n not in self.family.parameters and b_life_probability(n)]
 
     @cached_property
-    def _anchor(self) -> tuple[str, str] | None:
+    def _stand_in(self) -> tuple[str, str] | None:
         """The B-life that has a prior and the parameter it stands in for."""
         lives = self._b_lives(self.priors)
         if not lives:
@@ -78,16 +79,20 @@ class SingleSample(FamilyModel):
 
     @cached_property
     def variables(self) -> Mapping[str, Parameter]:
-        if self._anchor is None:
+        if self._stand_in is None:
             return self.family.parameters
-        life, scale = self._anchor
+        life, scale = self._stand_in
         others = {name: p for name, p in self.family.parameters.items() if name != scale}
         return {**others, life: Parameter(time_power=1)}
 
+    @property
+    def anchors(self) -> Mapping[str, Anchor]:
+        return {} if self._stand_in else anchor_of(self.family, self.data)
+
     def members(self, values: Mapping[str, Any]) -> list[Family]:
-        if self._anchor is None:
+        if self._stand_in is None:
             return [self.family._unchecked(**{name: values[name] for name in self.variables})]
-        life, scale = self._anchor
+        life, scale = self._stand_in
         others = {name: values[name] for name in self.variables if name != life}
         standard = self.family._unchecked(**others, **{scale: np.float64(1.0)})
         logsf = np.log1p(-(b_life_probability(life) or 0.0))
@@ -99,9 +104,9 @@ class SingleSample(FamilyModel):
         return bound(self.family._unchecked(**values))
 
     def derived(self, draws: Draws) -> dict[str, Array]:
-        if self._anchor is None:
+        if self._stand_in is None:
             return {}
-        scale = self._anchor[1]
+        scale = self._stand_in[1]
         return {scale: getattr(self.members(draws)[0], scale)}
 
     def parameter(self, name: str) -> Parameter:
@@ -115,7 +120,7 @@ class SingleSample(FamilyModel):
         """As for any model, but a new prior on the time scale replaces the old one of any name."""
         scales = {name for name, p in self.family.parameters.items() if p.follows_time_unit}
         kept = dict(self.priors)
-        if self._b_lives(priors) or (self._anchor and scales & set(priors)):
+        if self._b_lives(priors) or (self._stand_in and scales & set(priors)):
             kept = {k: v for k, v in kept.items() if not self.variables[k].follows_time_unit}
         return replace(self, priors={**kept, **priors})
 

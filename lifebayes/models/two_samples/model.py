@@ -23,6 +23,7 @@ from lifebayes.models.family import Family
 from lifebayes.models.likelihood import check_support, lack_of_information
 from lifebayes.models.parameter import Parameter
 from lifebayes.models.priors import Prior
+from lifebayes.models.priors.anchors import Anchor, anchor_of
 from lifebayes.models.priors.defaults import priors_by_variable
 from lifebayes.models.two_samples.interference import closed_form, probability_below
 
@@ -162,6 +163,22 @@ class TwoSamples(FamilyModel):
         """Samples that pull a shared parameter two ways can give two modes, but not gie's scale."""
         apart = not self.shared or (self.families, self.shared) == ((GIE, GIE), ("scale",))
         return apart and all(len(family.parameters) <= 2 for family in self.families)
+
+    @property
+    def anchors(self) -> Mapping[str, Anchor]:
+        found: dict[str, Anchor] = {}
+        for family, data, own in zip(
+            self.families, self.samples.values(), self._names, strict=True
+        ):
+            lives = self.samples.values() if family._only_scale() in self.shared else [data]
+            found |= anchor_of(family, *lives, name=own.get)
+        return found
+
+    def early_life(self, name: str, values: Mapping[str, Any], share: Any) -> Any:
+        """For a shared scale, the geometric mean of the two."""
+        pairs = zip(self.members(values), self._names, strict=True)
+        lives = [member._early_life(share) for member, own in pairs if name in own.values()]
+        return lives[0] if len(lives) == 1 else xp.exp(0.5 * sum(map(xp.log, lives)))
 
     def members(self, values: Mapping[str, Any]) -> list[Family]:
         return [

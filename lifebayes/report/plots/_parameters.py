@@ -141,6 +141,10 @@ def _draw_posterior(fit: Fit, name: str, prob: float, kind: str, ax: Axes) -> No
         x = back(np.union1d(np.linspace(*limits, 300), edges))
         log_density = prior.logpdf(x) + (np.log(x) if log else 0.0)
         note = " (default)" * prior.is_default
+        if prior.on:
+            shifts = np.reshape(fit._spec.shifts(fit._draws)[name], (-1, 1))[::20]
+            given = np.exp(prior.shifted_kernel(x, shifts) + prior.log_constant)
+            log_density = np.log(given.mean(axis=0) + 1e-300) + (np.log(x) if log else 0.0)
         if not prior.is_proper:
             log_density += np.log(0.2 * top) - np.interp(np.median(draws), x, log_density)
             note = " (improper, at any height)"
@@ -166,7 +170,7 @@ def _view(prior: Prior, low: float, high: float, forward: Any, log: bool) -> tup
     if low > 0 and not log:  # a vague prior's spike at 0 is beside the point
         ends[0] = max(ends[0], 0.5 * low)
     with np.errstate(all="ignore"):
-        if prior.is_proper:
+        if prior.is_proper and not prior.on:
             own = forward(prior.quantile([0.01, 0.99]))
             if np.ptp(own) < 5 * width:
                 ends = np.array([min(ends[0], own[0]), max(ends[1], own[1])])

@@ -43,7 +43,7 @@ class NativeEngine(Engine):
 
     @cached_property
     def target(self) -> NativeTarget:
-        return NativeTarget(Coordinates(self.spec))
+        return NativeTarget(Coordinates(self.spec, self.sheared))
 
     def sample_from(
         self, start: Start, effort: Effort, settings: Settings, rng: np.random.Generator

@@ -93,8 +93,11 @@ class NativeTarget(Target):
         values, total, constant, constants = self._trace()
         priors = {name: self.spec.priors[name] for name in self.spec.free}
         custom = {name: prior for name, prior in priors.items() if isinstance(prior, CustomPrior)}
+        shifts = self.spec.shifts(values, constant)
         for name, prior in priors.items():
-            if name not in custom:
+            if name in shifts:
+                total = total + prior.shifted_kernel(values[name], shifts[name], constant)
+            elif name not in custom:
                 total = total + prior.kernel(values[name], constant)
         rows = [Rows(Formula(as_expr(total)), np.ones(1))]
         rows += [law_of(values[name]) for name in self.spec.vectors]

@@ -49,7 +49,7 @@ class PyMCEngine(Engine):
 
     @cached_property
     def target(self) -> PyMCTarget:
-        return PyMCTarget(Coordinates(self.spec))
+        return PyMCTarget(Coordinates(self.spec, self.sheared))
 
     @cached_property
     def _model(self) -> Any:
