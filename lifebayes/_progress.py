@@ -7,7 +7,6 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
-from functools import partial
 from typing import Any
 
 _QUIET_SECONDS = 1.0
@@ -33,14 +32,26 @@ def announced(text: str, progress: bool | None) -> Iterator[None]:
     if not wanted(progress):
         yield
         return
-    timer = threading.Timer(_QUIET_SECONDS, partial(print, f"{text} ...", file=sys.stderr))
+    shown: list[Any] = []
+
+    def show() -> None:
+        if not in_notebook():
+            return print(f"{text} ...", file=sys.stderr)
+        from IPython.display import display
+
+        shown.append(display({"text/html": f"{html.escape(text)} ..."}, raw=True, display_id=True))
+
+    timer = threading.Timer(_QUIET_SECONDS, show)
     timer.daemon, token = True, _ANNOUNCEMENT.set(timer)
     timer.start()
     try:
         yield
     finally:
         timer.cancel()
+        timer.join()
         _ANNOUNCEMENT.reset(token)
+        for handle in shown:
+            handle.update({"text/html": ""}, raw=True)
 
 
 @contextmanager
