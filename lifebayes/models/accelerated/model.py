@@ -142,6 +142,9 @@ class PartiallyAccelerated(FamilyModel):
         data = list(self.samples.values())[which]
         return View(label=("in use", "under stress")[which], data=data, unit=data.unit)
 
+    def whose(self, at: Mapping[str, Any]) -> str:
+        return f"a unit {self.view(at).label}"
+
     def _placed(self) -> Iterator[tuple[LifeData, Positions]]:
         places = map(np.flatnonzero, (~self._under_stress, self._under_stress))
         return zip(self.samples.values(), places, strict=True)

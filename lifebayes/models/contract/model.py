@@ -385,6 +385,16 @@ class LifeModel(ABC):
         data = self.data if self.one_life_per_row else None
         return View(label=self.title, data=data, unit=self.data.unit)
 
+    def whose(self, at: Mapping[str, Any]) -> str:
+        """Whose life that is, to follow "for"; nothing where the model has only one."""
+        return f"the life {self.view(at).label!r}" if at else ""
+
+    def population(self, draws: Draws, at: Mapping[str, Any], units: Any) -> Mapping[str, Any]:
+        """`at` for a unit drawn from `units`, which are those of `models.population`."""
+        if units.table is not None or not (at or self.conditions() == [{}]):
+            raise LifebayesError(f"The {self.title} model has no formula to average over units.")
+        return at
+
     def exhibits(self, draws: Draws, at: Mapping[str, Any], seed: Seed = None) -> list[Exhibit]:
         """Pictures of what the model observes besides single lives."""
         return []
