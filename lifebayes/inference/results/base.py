@@ -29,6 +29,7 @@ from lifebayes.inference.results.quantities import Figure, Quantity, Values, as_
 from lifebayes.inference.settings import Settings
 from lifebayes.models.contract.model import LifeModel, Link
 from lifebayes.models.family import Family
+from lifebayes.models.population.units import POPULATION, Units
 from lifebayes.models.priors import Prior
 
 if TYPE_CHECKING:
@@ -44,6 +45,18 @@ _JSON_COLUMNS = (*COLUMNS, "ess", "r_hat")
 _TIMES_AT_ONCE = 200
 
 
+def _remembering(function: Function) -> Function:
+    """`function` with its last result kept, since a mean and an interval ask for the same draws."""
+    last: list[Any] = [None, None]
+
+    def remembered(values: Draws) -> Array:
+        if values is not last[0]:
+            last[:] = values, function(values)
+        return last[1]
+
+    return remembered
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Fit(Printed, ABC):
     """A fitted model. `lb.fit` and the structured models all return one.
@@ -51,7 +64,8 @@ class Fit(Printed, ABC):
     Tables have the columns ``estimate`` (the posterior mean, or the MLE), ``sd``, ``lower``,
     ``upper``, ``median``, and ``interval``, which says what kind the interval is. Methods that
     give intervals take `prob` (0.95 by default) and `kind`: ``"equal-tailed"`` (the default) or
-    ``"hpd"`` for a posterior, and ``"wald"`` (the default) or ``"profile"`` for the MLE.
+    ``"hpd"`` for a posterior, and ``"wald"`` (the default) or ``"profile"`` for the MLE. Where
+    units differ, a table of predictions prints whose life it is, and has that in ``attrs["life"]``.
 
     Attributes
     ----------
@@ -122,12 +136,14 @@ class Fit(Printed, ABC):
 
     def _to_record(self) -> dict[str, Any]:
         """What a saved file holds besides the model and the settings, as for a model's record."""
-        return {"at": dict(self._at), "warnings": list(self.warnings), "engine": self._ran_on}
+        at = {k: v.to_record() if k == POPULATION else v for k, v in self._at.items()}
+        return {"at": at, "warnings": list(self.warnings), "engine": self._ran_on}
 
     @classmethod
     def _fields_from(cls, record: dict[str, Any], version: int) -> dict[str, Any]:
         """The fields that `_to_record` stored, from any `version` up to `_record_version`."""
-        return {"_at": record["at"], "warnings": record["warnings"], "_ran_on": record["engine"]}
+        at = {k: Units(**v) if k == POPULATION else v for k, v in record["at"].items()}
+        return {"_at": at, "warnings": record["warnings"], "_ran_on": record["engine"]}
 
     @property
     def _size(self) -> int:
@@ -230,11 +246,46 @@ class Fit(Printed, ABC):
         return self._spec.distribution(self._draws, **self._at)
 
     def at(self, /, **covariates: Any) -> Self:
-        """The fit for a unit with these covariates: ``fit.at(volts=24).quantile(0.1)``."""
+        """The fit for a unit with these covariates: ``fit.at(volts=24).quantile(0.1)``.
+
+        On a `population`, it gives these covariates to all the units, and the rest stay their own.
+        """
+        if POPULATION in self._at:
+            return self._viewed(
+                self._spec.population(self._draws, covariates, self._at[POPULATION])
+            )
         self._spec.distribution(self._one_point(), **covariates)
+        return self._viewed(covariates)
+
+    def population(self, table: pd.DataFrame | Mapping[str, Any] | LifeData | None = None) -> Self:
+        """The fit for a unit drawn at random from the data's units, or from the rows of `table`.
+
+        Its survival is the share of all units that last, so ``fit.population().quantile(0.1)`` is
+        the time by which 10% of them fail. It averages over the covariates, over the effects of
+        new groups, and over a joint model's latent effect and changing readings. Covariates or a
+        group that were set with `at` hold for every unit.
+        """
+        return self._viewed(self._spec.population(self._draws, self._at, Units.of(table)))
+
+    def _viewed(self, at: Mapping[str, Any]) -> Self:
         view = copy.copy(self)
-        vars(view)["_at"] = covariates
+        vars(view)["_at"] = at
         return view
+
+    @property
+    def _whose(self) -> str:
+        """Whose life the predictions describe; nothing if the model has only one."""
+        return self._spec.whose(self._at)
+
+    def _whose_figures(self, figures: Iterable[Figure]) -> str:
+        """The same for `figures`, which may use only the parameters."""
+        if not (whose := self._whose):
+            return ""
+        values = Values(self._spec, self._one_point(), self._at)
+        with np.errstate(all="ignore"):
+            for figure in figures:
+                figure.function(values)
+        return whose if "dist" in vars(values) else ""
 
     def _checked_interval(self, prob: float, kind: str | None) -> tuple[float, str]:
         kind = self._interval_kinds[0] if kind is None else str(kind).lower()
@@ -278,7 +329,7 @@ class Fit(Printed, ABC):
         self, parts: list[tuple[Function, Link]], index: pd.Index, prob: float, kind: str | None
     ) -> pd.DataFrame:
         prob, kind = self._checked_interval(prob, kind)
-        blocks = [self._describe(function, link, prob, kind) for function, link in parts]
+        blocks = [self._describe(_remembering(f), link, prob, kind) for f, link in parts]
         table = self._frame(
             [np.concatenate(c) for c in zip(*blocks, strict=True)], index, prob, kind
         )
@@ -299,7 +350,12 @@ class Fit(Printed, ABC):
             raise LifebayesError("Name at least one figure, as in fit.derive('b10').")
         found = [self._figure(figure) for figure in figures]
         index = pd.Index([figure.label for figure in found], name="figure")
-        return self._report([(self._function(f), f.link) for f in found], index, prob, kind)
+        table = self._report([(self._function(f), f.link) for f in found], index, prob, kind)
+        life = self._whose_figures(found)
+        if self._at and any(figure in self._spec.variables for figure in index):
+            own = "the model as a whole"
+            life = f"{life}; the parameters are those of {own}" if life else own
+        return display.captioned(table, life)
 
     def _curve(
         self, method: str, name: str, at: ArrayLike, link: Link, prob: float, kind: str | None
@@ -312,9 +368,9 @@ class Fit(Printed, ABC):
             return lambda v: getattr(self._spec.distribution(v, **self._at), method)(x[:, None])
 
         pieces = np.array_split(points, -(-points.size // _TIMES_AT_ONCE))
-        return self._report(
-            [(part(x), link) for x in pieces], pd.Index(points, name=name), prob, kind
-        )
+        index = pd.Index(points, name=name)
+        table = self._report([(part(x), link) for x in pieces], index, prob, kind)
+        return display.captioned(table, self._whose)
 
     def survival(
         self, t: ArrayLike, *, prob: float = 0.95, kind: str | None = None
@@ -338,22 +394,29 @@ class Fit(Printed, ABC):
 
     def predict(self, *, prob: float = 0.95) -> pd.DataFrame:
         """The median and prediction interval of a new unit's life."""
-        return prediction.new_unit(
+        table = prediction.new_unit(
             self.distribution(), self._settings.rng(101), probability("prob", prob)
         )
+        return display.captioned(table, self._whose)
+
+    def _of_running(self, table: pd.DataFrame) -> pd.DataFrame:
+        own = "the data's running units, each as it was tested"
+        return display.captioned(table, self._whose and own)
 
     def predict_running(self, *, prob: float = 0.95) -> pd.DataFrame:
         """The age at failure of the units still running, one row for each present age."""
-        return prediction.running_units(
+        table = prediction.running_units(
             self._spec, self._draws, self._settings.rng(101), probability("prob", prob)
         )
+        return self._of_running(table)
 
     def predict_failures(self, within: ArrayLike, *, prob: float = 0.95) -> pd.DataFrame:
         """How many of the units still running will fail `within` a further time."""
         horizons = _validation.times(within, "within")
-        return prediction.further_failures(
+        table = prediction.further_failures(
             self._spec, self._draws, self._settings.rng(102), horizons, probability("prob", prob)
         )
+        return self._of_running(table)
 
     def estimate(
         self, figure: Quantity, *, loss: _above.Loss | str | Callable[[Any, Any], Any] | None = None
@@ -439,6 +502,7 @@ class Fit(Printed, ABC):
 
     def _as_dict(self, table: pd.DataFrame) -> dict[str, Any]:
         """The fit and its summary `table` as plain values."""
+        at = {name: display.plain(v) for name, v in self._at.items() if name != POPULATION}
         return {
             "family": self.family,
             "method": self.method,
@@ -456,11 +520,8 @@ class Fit(Printed, ABC):
                 name: {column: display.plain(row.get(column)) for column in _JSON_COLUMNS}
                 for name, row in table.iterrows()
             },
-            **(
-                {"at": {name: display.plain(value) for name, value in self._at.items()}}
-                if self._at
-                else {}
-            ),
+            **({"at": at} if at else {}),
+            **({"population": str(self._at[POPULATION])} if POPULATION in self._at else {}),
             **self._spec.details(),
         }
 
@@ -479,9 +540,7 @@ class Fit(Printed, ABC):
         data, *more = self._spec.describe()
         lines = [f"{self.family}: {self._how()}", f"Data: {data}", *more]
         if self._at:
-            lines.append(
-                f"Predictions are for {', '.join(f'{k} = {v}' for k, v in self._at.items())}."
-            )
+            lines.append(f"Here, predictions are for {self._whose}.")
         if priors := self._prior_texts():
             lines.append(
                 f"{'Priors' if self._uses_priors else 'Known'}: {'; '.join(priors.values())}"

@@ -41,31 +41,51 @@ def formatted(table: pd.DataFrame) -> pd.DataFrame:
 
 
 class Table(pd.DataFrame):
-    """A DataFrame that prints whole, to four digits. Operations on it give plain DataFrames."""
+    """A DataFrame that prints whole, to four digits. Operations on it give plain DataFrames.
+
+    ``attrs["life"]``, if it is there, says whose life the figures describe, and is printed too.
+    """
 
     def __repr__(self) -> str:
-        return super().__repr__() if self._is_long else text_block([], self, [])
+        body = super().__repr__() if self._is_long else text_block([], self, [])
+        return "\n".join([*(_wrapped([line]) for line in captions(self)), body])
 
     def _repr_html_(self) -> str | None:
-        return super()._repr_html_() if self._is_long else formatted(self).to_html(border=0)
+        body = super()._repr_html_() if self._is_long else formatted(self).to_html(border=0)
+        return body and "".join(f"<p>{html.escape(line)}</p>" for line in captions(self)) + body
 
     @property
     def _is_long(self) -> bool:
         return not 0 < len(self) <= 60
 
 
+def captioned(table: pd.DataFrame, life: str) -> pd.DataFrame:
+    """`table`, marked with whose `life` it describes, if that needs saying."""
+    if life:
+        table.attrs["life"] = life
+    return table
+
+
+def captions(table: pd.DataFrame) -> list[str]:
+    """The sentence that says so, if there is one."""
+    return [f"For {table.attrs['life']}."] if "life" in table.attrs else []
+
+
+def _wrapped(paragraphs: Iterable[str]) -> str:
+    return "\n".join(
+        textwrap.fill(p, WIDTH, subsequent_indent="  ", break_on_hyphens="--" not in p)
+        for p in paragraphs
+    )
+
+
 def text_block(lines: Iterable[str], table: pd.DataFrame, notes: Iterable[str]) -> str:
     """Heading lines, a table and notes, for a terminal."""
-
-    def wrap(paragraphs: Iterable[str]) -> str:
-        return "\n".join(textwrap.fill(p, WIDTH, subsequent_indent="  ") for p in paragraphs)
-
     cells = formatted(table)
     if cells.index.nlevels == 1:
         cells = cells.rename_axis(index=None, columns=cells.index.name)
     widths = {name: 1 + max(map(len, [str(name), *cells[name]])) for name in cells}
     body = cells.to_string(col_space=widths)
-    return "\n\n".join(part for part in (wrap(lines), body, wrap(notes)) if part)
+    return "\n\n".join(part for part in (_wrapped(lines), body, _wrapped(notes)) if part)
 
 
 def html_block(lines: Iterable[str], table: pd.DataFrame, notes: Iterable[str]) -> str:

@@ -12,16 +12,22 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from lifebayes._types import Array, Draws
+from lifebayes._types import Array, Draws, size_of
 from lifebayes.censoring.data import LifeData
+from lifebayes.errors import LifebayesError, unknown
 from lifebayes.models.contract.model import LifeModel
 from lifebayes.models.contract.terms import Positions, Predictor, Row, Term, block_term
 from lifebayes.models.contract.views import View, in_words
+from lifebayes.models.covariates.columns import as_in, column
 from lifebayes.models.covariates.design import Design
 from lifebayes.models.covariates.effects import FORMS, check_form
+from lifebayes.models.covariates.strata import Strata
 from lifebayes.models.family import Family
 from lifebayes.models.likelihood import Block, blocks
 from lifebayes.models.parameter import Parameter, b_life_probability
+from lifebayes.models.population.life import PopulationLife
+from lifebayes.models.population.members import Listed
+from lifebayes.models.population.units import POPULATION, Units
 from lifebayes.models.priors import Prior, default_prior
 
 COEFFICIENT = Parameter(support=(-np.inf, np.inf), typical=0.0)
@@ -43,6 +49,13 @@ _METHODS = {
 # Plots have a curve for each setting of the covariates if there are no more than this.
 _MOST_SETTINGS = 6
 EFFECT = "effect"
+# The most strata of rows that stand for a population, at the least fineness.
+_STRATA = 48
+
+
+def settings_in(at: Mapping[str, Any], *without: str | None) -> dict[str, Any]:
+    """What `at` sets, apart from a population and the names `without`."""
+    return {name: value for name, value in at.items() if name not in (POPULATION, *without)}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -160,7 +173,12 @@ class CovariateModel(LifeModel):
     @staticmethod
     def effect(values: Mapping[str, Any], names: Sequence[str], x: Sequence[Any]) -> Any:
         """x′β for the coefficients `names`."""
-        return sum(values[name] * column for name, column in zip(names, x, strict=True))
+        return sum(values[name] * each for name, each in zip(names, x, strict=True))
+
+    @staticmethod
+    def stacked(draws: Draws, names: Sequence[str]) -> Array:
+        """The coefficients `names` as (draw, column)."""
+        return np.reshape([draws[name] for name in names], (len(names), size_of(draws))).T
 
     @property
     def columns(self) -> list[Array]:
@@ -172,7 +190,73 @@ class CovariateModel(LifeModel):
         return list(self.design.at(at))
 
     def distribution(self, draws: Draws, /, **at: Any) -> Family:
-        return self.life(draws, self.columns_at(at))
+        return self.life_at(draws, at)
+
+    def life_at(
+        self, draws: Draws, at: Mapping[str, Any], part: Callable[[Any], Family] = lambda life: life
+    ) -> Family:
+        """The life, or a `part` of it, of one unit or of a population."""
+        if POPULATION not in at:
+            return part(self.life(draws, self.columns_at(at)))
+        strata = at[POPULATION].prepared(lambda: self._strata(at))
+
+        def members(some: Draws) -> Listed:
+            coefficients = np.array([self.stacked(some, k) for k in self.equations.values()])
+            effects, weights = self._nodes(strata, coefficients, some, at)
+            lives, typical = (
+                part(
+                    self.life_given(self.as_table(some), dict(zip(self.equations, x, strict=True)))
+                )
+                for x in (effects, (effects @ weights)[..., None])
+            )
+            return Listed(weights=weights, typical=typical, lives=lives)
+
+        return PopulationLife(draws, members)
+
+    def _strata(self, at: Mapping[str, Any], most: int = _STRATA) -> Strata:
+        """The population's rows of centred columns, in strata of like risk."""
+        units, design = at[POPULATION], self.design
+        table = self.data.covariates if units.table is None else units.table
+        table = self.with_settings(table, at, design.covariates)
+        count = self.data.count.astype(float) if units.count is None else units.count
+        x = design.matrix(table) - design.centre if design.names else np.empty((count.size, 0))
+        direction = np.sum([[units.centre[k] for k in own] for own in self.equations.values()], 0)
+        return Strata.of(x, count, direction, most * units.fineness)
+
+    def _nodes(
+        self, strata: Strata, coefficients: Array, draws: Draws, at: Mapping[str, Any]
+    ) -> tuple[Array, Array]:
+        """The population's values of each equation, and their weights."""
+        return strata.nodes(coefficients)
+
+    def with_settings(self, table: Any, at: Mapping[str, Any], known: Sequence[str]) -> Any:
+        """`table` with every row given the covariates that `at` sets, which must be `known`."""
+        for name, value in settings_in(at).items():
+            if name not in known:
+                raise unknown("covariate", name, known or ["(none)"])
+            if np.ndim(value) or pd.isna(value):
+                raise LifebayesError(f"Give one value for {name}, not {value!r}.")
+            table = table.assign(**{name: as_in(column(self._covariates, name), value)})
+        return table
+
+    @property
+    def _covariates(self) -> pd.DataFrame | None:
+        """The table that has every covariate of the model."""
+        return self.data.covariates
+
+    @property
+    def _units_differ(self) -> bool:
+        """Whether a population's life is other than one unit's."""
+        return bool(self.design.names)
+
+    def population(self, draws: Draws, at: Mapping[str, Any], units: Units) -> Mapping[str, Any]:
+        if not self._units_differ:
+            return super().population(draws, at, units)
+
+        def life(some: Draws, tried: Units) -> Family:
+            return self.distribution(some, **{**at, POPULATION: tried})
+
+        return {**at, POPULATION: units.tuned(draws, life)}
 
     def row_distribution(self, draws: Draws) -> Family:
         return self.row_life(self.as_table(draws))
@@ -185,10 +269,37 @@ class CovariateModel(LifeModel):
         return [{}]
 
     def view(self, at: Mapping[str, Any]) -> View:
+        if POPULATION in at:
+            return self._population_view(at)
         data, rows = self._tested_at(at)
-        label = in_words(at) or ("reference unit" if self.design.names else self._whole)
+        label = in_words(at) or self._whole
+        if self.design.names and not at.keys() & set(self.design.covariates):
+            label = ", ".join(filter(None, ["reference unit", in_words(at)]))
         tested = data if rows.all() else data.select(rows) if rows.any() else None
         return View(label=label, data=tested, unit=data.unit, extrapolates=tested is None)
+
+    def _population_view(self, at: Mapping[str, Any]) -> View:
+        data, settings = self.data, in_words(settings_in(at))
+        is_own = at[POPULATION].table is None and not settings and not self.vectors
+        # If some kinds of unit are withdrawn sooner, one curve of all the data is not their life.
+        ends = data.lower[data.right_censored]
+        alike = ends.min(initial=np.inf) >= data.lower.max() and not data.entry.any()
+        shown = is_own and (not self.design.names or (alike and np.isinf(data.cutoff).all()))
+        return View(
+            label=", ".join(filter(None, ["population", settings])),
+            data=data if shown else None,
+            unit=data.unit,
+            extrapolates=not shown,
+            is_costly=True,
+        )
+
+    def whose(self, at: Mapping[str, Any]) -> str:
+        settings = in_words(settings_in(at))
+        if POPULATION in at:
+            return f"the population of {at[POPULATION]}{settings and f', all with {settings}'}"
+        if self.design.names and not at.keys() & set(self.design.covariates):
+            return f"the reference unit (covariates at their means){settings and f', {settings}'}"
+        return settings and f"a unit with {settings}"
 
     @property
     @abstractmethod

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from lifebayes._types import Array, Draws, Seed
 from lifebayes.censoring.data import LifeData
@@ -17,12 +18,15 @@ from lifebayes.models import xp
 from lifebayes.models.contract.terms import Term
 from lifebayes.models.contract.views import View, in_words
 from lifebayes.models.covariates.design import Design
-from lifebayes.models.covariates.model import COEFFICIENT
+from lifebayes.models.covariates.model import COEFFICIENT, settings_in
 from lifebayes.models.families.lognormal import LogNormal
 from lifebayes.models.family import Family
 from lifebayes.models.joint.data import LaterDesign, hazard_steps, in_equation, unit_lives
+from lifebayes.models.joint.population import Evolving, Histories, even_points
 from lifebayes.models.joint.process import VARIABLES, run_forwards
 from lifebayes.models.parameter import Parameter
+from lifebayes.models.population.life import PopulationLife
+from lifebayes.models.population.units import POPULATION
 from lifebayes.models.priors import Prior
 from lifebayes.models.readings.integrals import log_frailty_survival
 from lifebayes.models.readings.model import (
@@ -47,6 +51,8 @@ _FORMS = {
     "value": ("effect_link",),
     "static": ("lag", "effect_link"),
 }
+# The histories that stand for a population, at the least fineness.
+_HISTORIES = 256
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -265,6 +271,8 @@ class Joint(ReadingModel):
         yield Term(lambda row: self._within(values, row), rows, np.full(len(root), anyone))
 
     def distribution(self, draws: Draws, /, **at: Any) -> Family:
+        if POPULATION in at:
+            return self._population_life(draws, at)
         name, first = self.readings.value_name, self._designs["initial"]
         known = list(dict.fromkeys([*self.design.covariates, *first.covariates, name]))
         if odd := [key for key in at if key not in known]:
@@ -284,16 +292,112 @@ class Joint(ReadingModel):
             raise LifebayesError(f"Give one number for {name}, not {held!r}.")
         return self.life(draws, row(self.design), draws["value_link"] * excess)
 
+    @property
+    def _covariates(self) -> pd.DataFrame:
+        return self.table
+
+    @property
+    def _units_differ(self) -> bool:
+        return True
+
+    def _population_life(self, draws: Draws, at: Mapping[str, Any]) -> Family:
+        histories = at[POPULATION].prepared(lambda: self._histories(at))
+        names = {"hazard": self.column_names} | {k: self._names(k) for k in self._designs}
+
+        def members(some: Draws) -> Evolving:
+            table, own = self.as_table(some), {k: self.stacked(some, v) for k, v in names.items()}
+            return histories.members(self.baseline(table), table, own)
+
+        return PopulationLife(draws, members)
+
+    def _histories(self, at: Mapping[str, Any]) -> Histories:
+        """Units spread evenly over the population's range of risk, each with its visits."""
+        units, readings, designs = at[POPULATION], self.readings, self._designs
+        if readings.value_name in at:
+            raise LifebayesError(
+                f"In a population {readings.value_name} changes as the model says, so it cannot "
+                "be held at a value too."
+            )
+        looks_ahead = self.reading_link == "last" and not self._is_zero("value_link")
+        if looks_ahead and readings.time[readings.later].max() > 0:
+            raise LifebayesError(
+                "With link='last' the hazard follows a reading that is yet to be made, so the "
+                "model gives no life for a population. Fit it with link='current'."
+            )
+        known = formula_columns(self.formula, self.initial_formula, self.level_formula)
+        plan, clock = readings.continued(self.data.lower), readings.time_name
+        longest = readings.time[readings.codes == readings.codes[readings.time.argmax()]]
+        if units.table is None:
+            table, count = plan.table.iloc[plan.first], np.ones(plan.first.size)
+        else:
+            table, count = units.table.assign(**{clock: longest[0]}), units.count
+        table = self.with_settings(table, at, [name for name in known if name != clock])
+
+        def centred(design: Design, rows: pd.DataFrame) -> Array:
+            return (
+                (design.matrix(rows) - design.centre).T
+                if design.names
+                else np.empty((0, len(rows)))
+            )
+
+        hazard, initial = centred(self.design, table), centred(designs["initial"], table)
+        centred(designs["level"], table.assign(**{clock: longest[-1]}))  # to name a faulty row
+        risk = [units.centre[k] for k in self.column_names] @ hazard
+        risk += units.centre["value_link"] * (
+            [units.centre[k] for k in self._names("initial")] @ initial
+        )
+        order, size = np.argsort(risk, kind="stable"), _HISTORIES * units.fineness
+        n_visits = int(plan.count.max()) if units.table is None else longest.size
+        places, normals = even_points(size, n_visits)
+        picked = order[np.searchsorted(count[order].cumsum(), places * count.sum())]
+        step = np.arange(n_visits)[:, None]
+        if units.table is None:
+            rows = np.minimum(plan.first[picked] + step, plan.last[picked])
+            visits = np.where(step < plan.count[picked], plan.time[rows], np.inf)
+            later = self.with_settings(plan.table.iloc[rows[1:].ravel()], at, known)
+        else:
+            visits = np.repeat(longest[:, None], size, axis=1)
+            later = table.iloc[np.tile(picked, n_visits - 1)].assign(**{clock: visits[1:].ravel()})
+        level = centred(designs["level"], later).reshape(
+            len(designs["level"].names), n_visits - 1, size
+        )
+        return Histories(
+            visits=visits,
+            normals=normals,
+            initial=initial[:, picked],
+            level=level,
+            hazard=hazard[:, picked],
+        )
+
     def conditions(self) -> list[dict[str, Any]]:
         return [{}]
 
     def view(self, at: Mapping[str, Any]) -> View:
-        label = in_words(at) or f"reference unit, {self.readings.value_name} held"
+        if POPULATION in at:
+            return replace(super().view(at), extrapolates=False)
+        name = self.readings.value_name
+        held = f"{in_words({name: at[name]}) if name in at else name} held"
+        label = f"{in_words(settings_in(at, name)) or 'reference unit'}, no effect, {held}"
         return View(label=label, data=None, unit=self.data.unit)
+
+    def whose(self, at: Mapping[str, Any]) -> str:
+        name, last = self.readings.value_name, self.readings.time.max()
+        if POPULATION in at:
+            return (
+                f"{super().whose(at)}, with their own effects and with {name} changing at each "
+                f"visit up to time {last:g}"
+            )
+        settings = in_words(settings_in(at, name))
+        if not settings and (self.design.names or self._designs["initial"].names):
+            settings = "covariates at their means"
+        return (
+            f"a unit with {settings and f'{settings}, '}no effect of its own and {name} held at "
+            f"{at.get(name, 'its expected first value')}, not the population"
+        )
 
     def replicate(self, draws: Draws, seed: Seed = None) -> list[LifeData]:
         def shift(names: list[str], columns: Array) -> Array:
-            return np.reshape([draws[name] for name in names], (len(names), size)).T @ columns
+            return self.stacked(draws, names) @ columns
 
         rng, size = np.random.default_rng(seed), len(draws["lag"])
         plan, table = self.readings.continued(self.data.lower), self.as_table(draws)

@@ -24,13 +24,18 @@ from lifebayes.models.covariates.columns import (
     label_of,
     levels_of,
 )
+from lifebayes.models.covariates.model import settings_in
 from lifebayes.models.covariates.one_family import OneFamily
+from lifebayes.models.covariates.strata import Strata
 from lifebayes.models.family import Family
 from lifebayes.models.names import pymc_name
 from lifebayes.models.parameter import Parameter
+from lifebayes.models.population.units import POPULATION
 from lifebayes.models.priors import Prior
 
 EFFECTS, NEW_EFFECT = "group_effect", "new_group_effect"
+# The strata of rows, and the steps in a group's effect, of a population at the least fineness.
+_STRATA, _STEPS = 8, 20
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -110,17 +115,48 @@ class Regression(OneFamily):
         return self.groups.index(label_of(label))
 
     def distribution(self, draws: Draws, /, **at: Any) -> Family:
-        if self.group is None:
+        if self.group is None or POPULATION in at:
             return super().distribution(draws, **at)
         code = self._group_at(at)
         at.pop(self.group, None)
         offset = draws[NEW_EFFECT] if code is None else draws[EFFECTS][:, code]
         return self.life(draws, self.columns_at(at), offset)
 
+    @property
+    def _units_differ(self) -> bool:
+        return super()._units_differ or bool(self.groups)
+
+    def _strata(self, at: Mapping[str, Any], most: int | None = None) -> Strata:
+        is_new = self.groups and self._group_at(at) is None
+        rest = {name: value for name, value in at.items() if name != self.group}
+        return super()._strata(rest, _STRATA) if is_new else super()._strata(rest)
+
+    def _nodes(
+        self, strata: Strata, coefficients: Array, draws: Draws, at: Mapping[str, Any]
+    ) -> tuple[Array, Array]:
+        code = self._group_at(at)
+        if self.groups and code is None:
+            size = _STEPS * at[POPULATION].fineness + 1
+            return strata.blurred(coefficients, draws[self.sd_name], size)
+        effects, weights = strata.nodes(coefficients)
+        return effects if code is None else effects + draws[EFFECTS][:, code, None], weights
+
+    def whose(self, at: Mapping[str, Any]) -> str:
+        if self.group is None:
+            return super().whose(at)
+        unit = super().whose({k: v for k, v in at.items() if k != self.group}) or "a unit"
+        if (code := self._group_at(at)) is not None:
+            return f"{unit}, in {self.group} {self.groups[code]}"
+        if POPULATION in at:
+            return f"{unit}, averaged over the effects of new groups ({self.group})"
+        return f"{unit}, in one new {self.group}"
+
     def view(self, at: Mapping[str, Any]) -> View:
-        if not self.groups or self._group_at(at) is not None:
+        if not self.groups or POPULATION in at or self._group_at(at) is not None:
             return super().view(at)
-        unit = in_words(at) or ("reference unit" if self.design.names else "")
+        unit = in_words(settings_in(at, self.group)) or (
+            "reference unit" if self.design.names else ""
+        )
         label = ", ".join(filter(None, [unit, f"new {self.group}"]))
         return View(label=label, data=None, unit=self.data.unit, extrapolates=True)
 

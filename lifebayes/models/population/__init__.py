@@ -1,0 +1,1 @@
+"""The life of a unit that is drawn at random from many that differ."""
