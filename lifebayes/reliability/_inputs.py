@@ -123,7 +123,8 @@ class Inputs:
         self.size = wanted if samples else min(wanted, max((fit._size for fit in fits), default=1))
         # The MLE and the empirical distribution are reported as such, from one further member.
         self._plugs_in = self.is_uncertain and all(not fit._uses_priors for fit in fits)
-        self.notes: list[str] = []
+        whose = {f"The {fit.family} fit stands for {fit._whose}.": 0 for fit in fits if fit._whose}
+        self.notes: list[str] = list(whose)
         self._time_unit = self._shared_unit([*(fit.data for fit in fits), *samples])
         self._basis = self._say_how(fits, samples)
         self._streams: dict[int, int] = {}

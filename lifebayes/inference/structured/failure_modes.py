@@ -13,7 +13,7 @@ from lifebayes.censoring.data import LifeData
 from lifebayes.errors import LifebayesError
 from lifebayes.inference.model import Model as Model
 from lifebayes.inference.results.base import Fit, Function
-from lifebayes.inference.results.display import Table
+from lifebayes.inference.results.display import Table, captioned
 from lifebayes.inference.settings import SamplerOptions
 from lifebayes.inference.structured.access import model_of
 from lifebayes.models.likelihood import chunks
@@ -183,7 +183,10 @@ def cumulative_incidence(
     """
     spec, times = _component_model(fit), _validation.times(t, "t", allow_infinite=True)
     if not isinstance(spec.distribution(fit._one_point(), **fit._at), Composite):
-        raise LifebayesError("The table has every mode, so leave the mode out of fit.at(...).")
+        raise LifebayesError(
+            "The table has every mode of one kind of unit, so leave the mode out of fit.at(...), "
+            "and do not use fit.population()."
+        )
 
     def share(mode: int) -> Function:
         def function(values: Draws) -> Array:
@@ -194,4 +197,5 @@ def cumulative_incidence(
         return function
 
     index = pd.MultiIndex.from_product([spec.labels, times], names=["mode", "time"])
-    return fit._report([(share(i), "logit") for i in range(len(spec.labels))], index, prob, kind)
+    table = fit._report([(share(i), "logit") for i in range(len(spec.labels))], index, prob, kind)
+    return captioned(table, fit._whose)

@@ -254,8 +254,9 @@ class ComponentModel(CovariateModel):
 
     def distribution(self, draws: Draws, /, **at: Any) -> Family:
         mode, rest = self._mode_at(at)
-        whole = cast(Composite, self.life(draws, self.columns_at(rest)))
-        return whole if mode is None else whole.components[mode]
+        return self.life_at(
+            draws, rest, lambda life: life if mode is None else life.components[mode]
+        )
 
     def row_distribution(self, draws: Draws) -> Composite:
         return cast(Composite, super().row_distribution(draws))

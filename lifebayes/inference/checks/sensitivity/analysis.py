@@ -145,7 +145,7 @@ def sensitivity(
         survives, verdict = None, "No prior was varied, so this says nothing about sensitivity."
     if not fit._verdict.passed:
         verdict += " But the fit's sampler failed its checks: see fit.diagnose() first."
-    at = ", ".join(f"{name} = {value}" for name, value in fit._at.items())
+    at = fit._whose_figures(map(fit._figure, question.quantities.values()))
     return Sensitivity(
         table=display.Table(table),
         alternatives=display.Table(tried),
@@ -159,7 +159,7 @@ def sensitivity(
         _values=question.values,
         _by_power=by_power,
         _heading=[
-            f"Prior sensitivity of {fit.family}{at and f' at {at}'}: {fit._how()}",
+            f"Prior sensitivity of {fit.family}{at and f', for {at}'}: {fit._how()}",
             f"Priors as fitted: {'; '.join(fit._prior_texts().values())}",
         ],
     )
