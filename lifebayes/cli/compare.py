@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from lifebayes.cli import options
+from lifebayes.cli import options, output
 from lifebayes.cli.read_options import with_read_options
 from lifebayes.errors import LifebayesError
 
@@ -69,7 +69,7 @@ def command(
 
         about = {"family": names[0], "n_units": data.n_units, "n_failures": data.n_failures}
         found = {"reference": result.reference, "table": rows(result.table), "notes": result.notes}
-        options.print_json(about | found | {"warnings": messages})
+        options.print_json(output.as_values(about | found | {"warnings": messages}, output.here()))
     else:
         show(result, messages, as_json)
 
@@ -88,11 +88,12 @@ def _by_family(priors: dict[str, str], families: list[str]) -> dict[str, dict[st
     return found
 
 
-def show(result: Any, messages: list[str], as_json: bool, **more: Any) -> None:
+def show(result: Any, messages: list[str], as_json: bool, fit: Any = None, **more: Any) -> None:
     """Print a result, with the warnings that were issued on the way and that it does not hold."""
+    say = output.here(fit)
     if as_json:
-        options.print_json(more | result.to_dict() | {"warnings": messages})
+        options.print_json(output.as_values(more | result.to_dict() | {"warnings": messages}, say))
         return
-    text = repr(result)
+    text = output.as_text(result._warned(result._blocks()), say)
     said = " ".join(text.split())
-    print(text, *(f"Warning: {message}" for message in messages if message not in said), sep="\n")
+    print(text, *(f"Warning: {m}" for m in map(say, messages) if m not in said), sep="\n")

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from lifebayes._files import writable
-from lifebayes.cli import options
+from lifebayes.cli import options, output
 from lifebayes.cli.read_options import with_read_options
 from lifebayes.errors import LifebayesError
 
@@ -86,12 +86,17 @@ def deliver(
         if figures:
             tables = {"figures": result.derive(*figures, prob=prob, kind=derived_kind), **tables}
     result.warnings.extend([m for m in (*messages, *later) if m not in result.warnings])
+    say = output.here(result)
     if save is not None:
         result.save(save)
     if report is not None:
-        result.report(report, *figures or [], prob=prob, kind=kind)
+        from lifebayes.report.html import write_report
+
+        write_report(result, report, figures or [], prob=prob, kind=kind, place=say)
     if as_json:
         more = {name: options.records(table) for name, table in tables.items()}
-        options.print_json(result._as_dict(summary) | more)
+        life = tables["figures"].attrs if figures else {}
+        options.print_json(output.as_values(result._as_dict(summary), say) | more | life)
     else:
-        print(result._as_text(result._blocks(summary)), *map(repr, tables.values()), sep="\n\n")
+        text = output.as_text(result._warned(result._blocks(summary)), say)
+        print(text, *map(repr, tables.values()), sep="\n\n")

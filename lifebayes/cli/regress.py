@@ -28,9 +28,13 @@ def command(
         list[str] | None,
         typer.Option(metavar="COLUMN=VALUE", help="The unit that the figures are for."),
     ] = None,
+    population: Annotated[
+        bool,
+        typer.Option("--population", help="Give the figures for all the data's units together."),
+    ] = False,
     figure: Annotated[
         list[str] | None,
-        typer.Option(help='Such as "R(500)" or mean_life; b10 and b50 by default with --at.'),
+        typer.Option(help='Such as "R(500)" or mean_life; b10 and b50 with --at or --population.'),
     ] = None,
     method: Annotated[str, typer.Option(help="nuts, metropolis, smc or mle.")] = "nuts",
     engine: options.Engine = "auto",
@@ -69,8 +73,9 @@ def command(
             chains=chains,
             tune=tune,
             target_accept=target_accept,
-        ).at(**unit)
-    figures = figure or (["b10", "b50"] if unit else None)
+        )
+        result = (result.population() if population else result).at(**unit)
+    figures = figure or (["b10", "b50"] if unit or population else None)
     deliver(result, messages, figures, prob, kind, as_json, report, save)
 
 

@@ -40,6 +40,9 @@ def command(
         float, typer.Option(help="The probability of each interval, and that --require needs.")
     ] = 0.95,
     draws: options.Draws = 1000,
+    chains: options.Chains = 4,
+    tune: options.Tune = None,
+    target_accept: options.TargetAccept = None,
     seed: options.SeedNumber = None,
     as_json: options.Json = False,
 ) -> None:
@@ -53,13 +56,24 @@ def command(
     with options.collected_warnings() as messages:
         data = options.observed(source, scheme, read_options)
         fitted = fit(
-            data, family, priors=priors, method=method, engine=engine, seed=seed, draws=draws
+            data,
+            family,
+            priors=priors,
+            method=method,
+            engine=engine,
+            seed=seed,
+            draws=draws,
+            chains=chains,
+            tune=tune,
+            target_accept=target_accept,
         )
         result = fitted.sensitivity(
             *figure or [], priors=named or None, sweep=swept or None, require=require, prob=prob
         )
     about = {"family": fitted.family, "method": fitted.method, "seed": fitted.seed}
-    show(result, messages, as_json, **about, n_units=data.n_units, n_failures=data.n_failures)
+    show(
+        result, messages, as_json, fitted, **about, n_units=data.n_units, n_failures=data.n_failures
+    )
 
 
 def _alternatives(items: list[str]) -> dict[str, dict[str, str]]:

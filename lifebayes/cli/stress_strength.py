@@ -38,6 +38,8 @@ def command(
     kind: Annotated[str | None, typer.Option(help="Intervals: equal-tailed or hpd.")] = None,
     draws: options.Draws = 1000,
     chains: options.Chains = 4,
+    tune: options.Tune = None,
+    target_accept: options.TargetAccept = None,
     seed: options.SeedNumber = None,
     as_json: options.Json = False,
     report: options.Report = None,
@@ -72,6 +74,8 @@ def command(
             seed=seed,
             draws=draws,
             chains=chains,
+            tune=tune,
+            target_accept=target_accept,
         )
         extra = {}
         if compare:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import base64
 import io
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -95,6 +95,11 @@ class Section:
     def draw(self, panels: Iterable[Panel]) -> None:
         """Add an image of each panel."""
         self.images += map(Image.of, panels)
+
+    def reword(self, say: Callable[[str], str]) -> None:
+        """Put every sentence through `say`."""
+        self.verdict = say(self.verdict)
+        self.lines, self.notes = list(map(say, self.lines)), list(map(say, self.notes))
 
     @contextmanager
     def noting_warnings(self) -> Iterator[None]:

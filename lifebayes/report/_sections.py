@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import platform
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -62,12 +61,13 @@ class Report:
         summary = fit.summary(prob=self.prob, kind=self.kind)
         summary = summary.loc[leading_names(fit)].rename(index=partial(figure_label, fit))
         section.tables.append(self._estimates(summary, "Parameters"))
-        if fit._at:
-            section.lines.append(f"Lives and reliabilities are for {lives[0].label}.")
+        if len(lives) == 1 and (whose := lives[0].fit._whose):
+            section.lines.append(f"Lives and reliabilities are for {whose}.")
         if self.quantities:
             kind = None if self.kind == "profile" else self.kind
             asked = fit.derive(*self.quantities, prob=self.prob, kind=kind)
-            section.tables.append(self._estimates(asked, "Figures asked for"))
+            about = [f"({asked.attrs['life']})"] if "life" in asked.attrs else []
+            section.tables.append(self._estimates(asked, " ".join(["Figures asked for", *about])))
         for life in lives:
             unit, times = f" {life.unit}" if life.unit else "", _round_times(life)
             table = pd.concat(
@@ -153,6 +153,8 @@ class Report:
         figures = list(dict.fromkeys([*self.quantities, *b10, *leading_names(fit)]))
         found = fit.sensitivity(*figures, prob=self.prob)
         _state(section, found)
+        if has_life and fit._whose:
+            section.lines.append(f"Lives and reliabilities here are for {fit._whose}.")
         panels = sensitivity_panels(found)
         section.draw(panels[: len(self.quantities) + 4])
 
@@ -190,9 +192,7 @@ def _state(section: Section, found: Finding) -> None:
     table, legend = found._shown()
     section.verdict = found.verdict
     section.tables.append(Table.of(table))
-    # The reader of a page has no attributes to look into.
-    section.notes += [re.sub(r"[;.] (see )?\.[a-z_]+[^.]*\.$", ".", text) for text in legend]
-    section.notes += found.notes
+    section.notes += [*legend, *found.notes]
 
 
 def _round_times(life: Life) -> Array:

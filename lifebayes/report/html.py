@@ -1,6 +1,7 @@
 """`fit.report`: one page that needs no other file, no network and no script."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
 from importlib import resources
 from os import PathLike
@@ -14,6 +15,7 @@ from lifebayes.inference.results.base import Fit
 from lifebayes.inference.results.quantities import Quantity
 from lifebayes.report._page import Section
 from lifebayes.report._sections import Report
+from lifebayes.report.advice import Place
 from lifebayes.report.plots._lives import lives_of
 
 
@@ -24,8 +26,12 @@ def write_report(
     *,
     prob: float = 0.95,
     kind: str | None = None,
+    place: Place | None = None,
 ) -> None:
-    """Write the report of `fit`, with the further figures `quantities`, as in `Fit.derive`."""
+    """Write the report of `fit`, with the further figures `quantities`, as in `Fit.derive`.
+
+    `place` is the command that asked for it, in whose terms advice is then given.
+    """
     writable(path)
     prob, kind = fit._checked_interval(prob, kind)
     of_curves = None if kind == "profile" else kind
@@ -38,6 +44,9 @@ def write_report(
         _section("Prior sensitivity", report.sensitivity, optional=True),
         _section("Fit to the data", report.predictive_check, optional=True),
     ]
+    say = replace(place or Place(), in_report=True, fit=fit)
+    for section in (results, priors, *checks):
+        section.reword(say)
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -45,8 +54,8 @@ def write_report(
     page = environment.from_string(template).render(
         family=fit.family,
         how=fit._how(),
-        description=fit._spec.describe(),
-        warnings=fit.warnings,
+        description=list(map(say, fit._spec.describe())),
+        warnings=list(map(say, fit.warnings)),
         checks=checks,
         sections=[results, priors, *checks, data, _section("Versions and seed", report.versions)],
         written=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",

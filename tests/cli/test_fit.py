@@ -49,7 +49,8 @@ def test_warnings_are_printed_once_and_the_fit_is_saved(run_cli, tmp_path):
     code, out, err = run_cli("fit", "repair-times", *arguments)
     assert code == 0
     assert " ".join((out + err).split()).count("rests on the prior") == 1
-    assert repr(lb.load(tmp_path / "f.nc")) == out.strip()
+    opened = repr(lb.load(tmp_path / "f.nc"))
+    assert opened.replace("fit.sensitivity()", "lifebayes sensitivity").split() == out.split()
 
 
 @pytest.mark.parametrize(

@@ -72,7 +72,9 @@ def test_the_figures_are_those_of_the_draws(page, posterior):
 def test_every_part_is_there(page, posterior, censored):
     for text in (
         censored.describe(),
-        posterior.diagnose().verdict,
+        posterior.diagnose().verdict.replace(
+            "with fit.predictive_check()", "under “Fit to the data”"
+        ),
         posterior.predictive_check().verdict,
         str(posterior.priors["scale"]),
         "seed 1",
