@@ -70,6 +70,11 @@ class Outlook:
                     f"are no data to set a default. Give priors for {', '.join(vague)}."
                 )
             truth, source = model.distribution(model.sample_prior(size, rng)), "the prior"
+        if not truth.parameters:
+            raise LifebayesError(
+                "A planned test is analysed as one sample from one family, which a population is "
+                "not. Plan for one kind of unit with fit.at(...), or fit a single family."
+            )
         if isinstance(truth, Composite):
             raise LifebayesError(
                 "A planned test is analysed as one sample from one family, which a mixture or "
