@@ -16,11 +16,13 @@ from lifebayes.errors import LifebayesError, plural, unknown
 from lifebayes.models import xp
 from lifebayes.models.bivariate import doubts
 from lifebayes.models.bivariate.contours import JointContours, as_points, on_grid
+from lifebayes.models.bivariate.dependence import dependence_features
 from lifebayes.models.bivariate.family import MINIMUM, BivariateFamily
 from lifebayes.models.bivariate.fgm_exponential_beta import FGMExponentialBeta
 from lifebayes.models.bivariate.pairs import SIDES, Event, Pair, Pattern, patterns, read_pairs
 from lifebayes.models.bivariate.rayleigh_geometric import BivariateRayleighGeometric
-from lifebayes.models.bivariate.simulate import censored_like
+from lifebayes.models.bivariate.simulate import pairs_like
+from lifebayes.models.contract.features import Feature
 from lifebayes.models.contract.model import LifeModel
 from lifebayes.models.contract.terms import Row, Term
 from lifebayes.models.contract.views import Exhibit, View, in_words
@@ -239,16 +241,14 @@ class Bivariate(LifeModel):
             custom_variable("life", density, *tensors.values(), observed=pairs, dims=tuple(coords))
         pm.Potential("life_censored", total)
 
-    @property
-    def unchecked(self) -> str:
-        return "the dependence between the lives of a pair"
+    def features(self, draws: Draws, tests: list[Any], rng: np.random.Generator) -> list[Feature]:
+        return dependence_features([(self.data, self.data_y), *tests])
 
     def replicate(self, draws: Draws, seed: Seed = None) -> list[Pair]:
         """For each draw, new pairs, with each life censored as it was in the data."""
         rng, dist = np.random.default_rng(seed), self.joint(draws)
         x, y = dist.sample((self.data.n_units, *dist.batch_shape), rng)
-        first, second = censored_like(self.data, x.T, rng), censored_like(self.data_y, y.T, rng)
-        return list(zip(first, second, strict=True))
+        return pairs_like((self.data, self.data_y), x.T, y.T, rng)
 
     def describe(self) -> list[str]:
         def life(side: str, label: str, data: LifeData) -> str:

@@ -76,7 +76,33 @@ class _Settled(Family):
         return self.life + np.zeros_like(logsf)
 
 
-def censored_like(data: LifeData, lives: Array, rng: np.random.Generator) -> list[LifeData]:
+def pairs_like(data: Pair, x: Array, y: Array, rng: np.random.Generator) -> list[Pair]:
+    """The lives `x` and `y`, of shape (replicates, units), censored as `data` are.
+
+    If the two lives of every unit were watched until one time, so are those of the replicates:
+    censoring each on its own would weaken the dependence that they show.
+    """
+    first, second = data
+    end, running = (
+        np.maximum(first.lower, second.lower),
+        first.right_censored | second.right_censored,
+    )
+    shared = all(np.all(own.exact | (own.right_censored & (own.lower == end))) for own in data)
+    if not (shared and running.any()):
+        return list(zip(_censored_like(first, x, rng), _censored_like(second, y, rng), strict=True))
+
+    def until(lives: Array, last: LifeData, unit: str | None) -> LifeData:
+        stop = np.where(last.right_censored, last.lower, np.inf)
+        return LifeData.from_events(np.minimum(lives, stop), lives <= stop, unit=unit)
+
+    lasts = _censored_like(LifeData.from_events(end, ~running, first.count), np.maximum(x, y), rng)
+    return [
+        (until(a, last, first.unit), until(b, last, second.unit))
+        for a, b, last in zip(x, y, lasts, strict=True)
+    ]
+
+
+def _censored_like(data: LifeData, lives: Array, rng: np.random.Generator) -> list[LifeData]:
     """`lives`, of shape (replicates, units), under the censoring that `data` show, in order."""
     unit = np.repeat(np.arange(data.n_rows), data.count)
     single = LifeData.from_intervals(data.lower[unit], data.upper[unit], unit=data.unit)

@@ -85,6 +85,11 @@ class ReadingModel(OneFamily):
     def unreplicated(self) -> str:
         return "the readings"
 
+    @property
+    def unchecked(self) -> str:
+        """Nothing: `features` simulates readings of its own."""
+        return ""
+
     def paths(self) -> Paths:
         """Every unit's readings."""
         readings, unit = self.readings, self.data.unit

@@ -35,10 +35,25 @@ def predictive_panels(check: PredictiveCheck) -> list[Panel]:
     """The panels of `predictive_check`."""
     title = "Prior predictive check" if check.prior else "Predictive check"
     several = len(check.curves) > 1
-    return [
+    panels = [
         Panel(partial(_draw_replicates, curves, title + f": {name}" * several, check._unit))
         for name, curves in check.curves.items()
     ]
+    if rows := len(check._leading_parts):
+        panels.append(Panel(partial(_draw_parts, check), max(canvas.HEIGHT, _height(rows))))
+    return panels
+
+
+def _draw_parts(check: PredictiveCheck, ax: Axes) -> None:
+    table = check._leading_parts
+    departure, unusual = table["departure"].to_numpy(), check._unusual(table)
+    names = [f"{part}: {statistic}" for part, statistic in table.index]
+    ends = [departure.clip(max=0), departure, departure.clip(min=0)]
+    _draw_intervals(ax, names, ends, {"as in the replays": ~unusual, "unusual": unusual})
+    reach = max(4.0, 1.1 * np.abs(departure).max())
+    ax.set(xscale="linear", xlim=(-reach, reach))
+    ax.axvline(0, color=canvas.GREY, linewidth=1)
+    canvas.finish(ax, "By part", "Data less replays (sd)", legend="below")
 
 
 def _draw_replicates(curves: Curves, title: str, unit: str | None, ax: Axes) -> None:
