@@ -9,13 +9,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from lifebayes._types import Array, Draws, Seed
+from lifebayes._types import Array, Draws, Seed, size_of
 from lifebayes.censoring.data import LifeData
 from lifebayes.errors import LifebayesError, plural
 from lifebayes.models import xp
+from lifebayes.models.contract.features import Feature
 from lifebayes.models.contract.terms import Row, Term
 from lifebayes.models.contract.views import Exhibit, NewPath, View
 from lifebayes.models.covariates.model import COEFFICIENT
+from lifebayes.models.degradation.doubts import Series, misfits, path_features
 from lifebayes.models.degradation.paths import Lines, Path, crossings_seen
 from lifebayes.models.likelihood import chunks
 from lifebayes.models.limited_failure import LimitedFailure
@@ -40,12 +42,14 @@ from lifebayes.models.readings.table import (
 _EARLY, _LATE = -0.1727537790, -1.8410216450
 # A sentence is given if the median life is over this many times the length of the test.
 _FAR = 10.0
+# The sets of readings that every fit simulates, to judge its own by.
+_REPLICATES = 100
 
 
 def path_variables(path: Path) -> dict[str, Parameter]:
     """The mean and spread of each unit's own constant, and the error of a reading."""
     name = "slope" if path.log_time else "start"
-    positive = path.log_value and not path.log_time
+    positive = path.log_value and not path.log_time and path.limit is None
     return {
         name: Parameter() if positive else COEFFICIENT,
         f"{name}_sd": Parameter(closed=(True, False)),
@@ -71,13 +75,14 @@ class Degradation(ReadingModel):
     kind = "degradation"
     path: str
     threshold: float
+    limit: float | None = None
 
     @classmethod
     def of(cls, source: Source, roles: dict[str, str], unit: str | None, **fields: Any) -> Self:
         """The model of a user's table, whose columns id, time and value are named in `roles`."""
         names = formula_columns(fields["formula"])
         readings = Readings(chosen_columns(as_frame(source), roles, names), *roles.values())
-        lines = Lines(readings, Path(fields["path"], fields["threshold"]))
+        lines = Lines(readings, Path(fields["path"], fields["threshold"], fields["limit"]))
         covariates = readings.by_unit([roles["id"], *names])
         seen = crossings_seen(readings, lines.past)
         data = LifeData.from_intervals(*seen, covariates=covariates, unit=unit)
@@ -93,6 +98,11 @@ class Degradation(ReadingModel):
             )
         super().__post_init__()
         lines, known = self.lines, self.priors["noise_sd"]
+        start = None if self.limit is None else self.priors["start"]
+        if start and start.is_fixed and not lines.path.distance(start.centre) > 0:
+            raise LifebayesError(
+                f"start must be on the threshold's side of the limit {self.limit:g}."
+            )
         if known.is_default and not lines.rss.sum() > 1e-20 * (lines.sxy @ lines.slope):
             raise LifebayesError(
                 "Every unit's readings lie exactly on its own line, as two readings always do, so "
@@ -103,7 +113,7 @@ class Degradation(ReadingModel):
     @cached_property
     def lines(self) -> Lines:
         """Each unit's least-squares line, which holds all that its readings say."""
-        return Lines(self.readings, Path(self.path, self.threshold))
+        return Lines(self.readings, Path(self.path, self.threshold, self.limit))
 
     @property
     def title(self) -> str:
@@ -131,6 +141,11 @@ class Degradation(ReadingModel):
         return float(-start if start * lines.direction < 0 else slope * self.time)
 
     @property
+    def _typical_distance(self) -> float:
+        """The threshold less the typical start, in the units of the readings."""
+        return float(self.threshold - self.lines.path.value(-self._typical_constant))
+
+    @property
     def _scatter(self) -> float:
         """How much the c of the units' own lines varies, errors of reading included."""
         lines = self.lines
@@ -139,6 +154,8 @@ class Degradation(ReadingModel):
         return sd if sd > 1e-9 * size else size / 16
 
     def unit(self, name: str) -> float:
+        if name == "start" and self.limit is not None:
+            return location_unit(self.threshold, self._typical_distance)
         if name == "start":
             return location_unit(self.threshold, self._typical_constant)
         if name in path_variables(self.lines.path):
@@ -150,6 +167,11 @@ class Degradation(ReadingModel):
         mean, spread, noise = path_variables(path)
         if path.log_time:
             centre = ("normal", (c, abs(c)))
+        elif path.limit is not None:
+            centre = (
+                "normal",
+                (self.threshold - self._typical_distance, abs(self._typical_distance)),
+            )
         elif path.log_value:
             centre = ("lognormal", (np.log(self.threshold) - c, abs(c)))
         else:
@@ -162,6 +184,9 @@ class Degradation(ReadingModel):
         own = {
             k: Prior(law, (*map(float, args),), is_default=True) for k, (law, args) in laws.items()
         }
+        if path.limit is not None:  # a start past the limit has no path
+            bound: dict[str, Any] = {"lower" if path.side > 0 else "upper": float(self.threshold)}
+            own[mean] = replace(own[mean], **bound)
         return {**super().default_priors(), **own}
 
     @cached_property
@@ -169,8 +194,8 @@ class Degradation(ReadingModel):
         """What the likelihood needs of each unit. Times are in units of `time`."""
         lines, readings = self.lines, self.readings
         root_n, root_sxx = np.sqrt(readings.count), np.sqrt(lines.sxx)
-        log_time = lines.path.log_time
-        jacobian = readings.total(np.log(readings.value)) if lines.path.log_value else 0.0
+        path, log_time = lines.path, lines.path.log_time
+        jacobian = readings.total(np.log(path.distance(readings.value))) if path.log_value else 0.0
         return {
             "n": readings.count.astype(float),
             "root_n": root_n,
@@ -284,21 +309,44 @@ class Degradation(ReadingModel):
     def lack(self) -> None:
         """Lives are estimated although no unit has failed."""
 
-    def replicate(self, draws: Draws, seed: Seed = None) -> list[LifeData]:
-        rng, path, data = np.random.default_rng(seed), self.lines.path, self.data
+    @cached_property
+    def _plan(self) -> Readings:
+        """The readings that were due: a unit that crossed would otherwise have been read on."""
         last = self.readings.time[self.readings.last]
-        plan = self.readings.continued(np.where(data.right_censored, np.inf, last))
-        table = self.as_table(draws)
-        shape = (len(table["noise_sd"]), data.n_rows)
+        return self.readings.continued(np.where(self.data.right_censored, np.inf, last))
+
+    def _rerun(
+        self, draws: Draws, rng: np.random.Generator
+    ) -> Iterator[tuple[Array, Array, Array]]:
+        """For each draw, the gaps at all of `_plan`, and the times around each first crossing."""
+        path, plan, table = self.lines.path, self._plan, self.as_table(draws)
+        shape = (len(table["noise_sd"]), self.data.n_rows)
         lives = self.row_distribution(draws).sample(shape, rng)
-        constants = rng.normal(*path_constant(path, table), shape)
-        tests = []
+        with np.errstate(all="ignore"):
+            constants = rng.normal(*path_constant(path, table), shape)
         for life, c, noise in zip(lives, constants, draws["noise_sd"], strict=True):
             with np.errstate(all="ignore"):
                 gap = rng.normal(c[plan.codes] * path.progress(plan.time, life[plan.codes]), noise)
-            lower, upper = crossings_seen(plan, self.lines.passed(gap) & (plan.time > 0))
-            tests.append(LifeData.from_intervals(lower, upper, unit=data.unit))
-        return tests
+            yield gap, *crossings_seen(plan, self.lines.passed(gap) & (plan.time > 0))
+
+    def _reread(self, draws: Draws, rng: np.random.Generator) -> Iterator[Series]:
+        """New readings for each draw. They stop at a unit's crossing if those of the data do."""
+        plan, readings = self._plan, self.readings
+        stops = np.all(readings.time[readings.last] <= self.data.upper)
+        for gap, _, upper in self._rerun(draws, rng):
+            kept = (plan.time <= upper[plan.codes]) | ~stops
+            yield plan.codes[kept], plan.time[kept], gap[kept]
+
+    def replicate(self, draws: Draws, seed: Seed = None) -> list[LifeData]:
+        covariates, unit = self.data.covariates, self.data.unit
+        return [
+            LifeData.from_intervals(lower, upper, covariates=covariates, unit=unit)
+            for _, lower, upper in self._rerun(draws, np.random.default_rng(seed))
+        ]
+
+    def features(self, draws: Draws, tests: list[Any], rng: np.random.Generator) -> list[Feature]:
+        own = path_features(self.lines, self._reread(draws, rng))
+        return super().features(draws, tests, rng) + own
 
     def describe(self) -> list[str]:
         readings, path, data = self.readings, self.lines.path, self.data
@@ -309,22 +357,30 @@ class Degradation(ReadingModel):
             f"of which {data.n_failures:,} were seen to "
             f"{'rise' if self.lines.direction > 0 else 'fall'} to {self.threshold:g}{unit}",
             f"A life ends when the unit's true path meets that threshold. {mean}_sd and noise_sd "
-            f"are on the scale of {f'log({name})' if path.log_value else name}.",
+            f"are on the scale of {path.scale_of(name)}.",
             *super().describe()[1:],
         ]
 
     def details(self) -> dict[str, Any]:
-        return super().details() | {"path": self.path, "threshold": float(self.threshold)}
+        limit = {} if self.limit is None else {"limit": float(self.limit)}
+        return super().details() | {"path": self.path, "threshold": float(self.threshold)} | limit
 
     def cautions(self, draws: Draws) -> list[str]:
-        """Sentences on a long extrapolation and on the quadrature."""
+        """Sentences on a long extrapolation, on readings that misfit and on the quadrature."""
         found, reach = [], self.time / self.readings.time.max()
         if reach > _FAR:
             found.append(
                 f"The typical life is {reach:,.0f} times as long as the test, so it rests on the "
                 f"paths staying {self.path} far beyond the readings."
             )
+        picked = np.linspace(0, size_of(draws) - 1, _REPLICATES).astype(int)
+        some = {name: draws[name][picked] for name in self.variables}
+        with np.errstate(all="ignore"):
+            mean, sd = path_constant(self.lines.path, some)
+            spread = float(np.median(sd / np.abs(mean)))
+        found += misfits(self.lines, self._reread(some, np.random.default_rng(0)), spread)
         return found + self.quadrature_cautions(draws, "Check the form of the path.")
 
     def to_record(self) -> dict[str, Any]:
-        return super().to_record() | {"path": self.path, "threshold": self.threshold}
+        limit = {} if self.limit is None else {"limit": self.limit}
+        return super().to_record() | {"path": self.path, "threshold": self.threshold} | limit

@@ -18,11 +18,13 @@ from lifebayes.models import xp
 from lifebayes.models.readings.table import Readings
 
 # Whether each form is a straight line in the log of the value, and in the log of the time.
+# A saturating path takes the log of the distance to its limit.
 _FORMS = {
     "linear": (False, False),
     "exponential": (True, False),
     "logarithmic": (False, True),
     "power": (True, True),
+    "saturating": (True, False),
 }
 
 
@@ -32,6 +34,7 @@ class Path:
 
     form: str
     threshold: float
+    limit: float | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.form, str) or self.form not in _FORMS:
@@ -40,10 +43,46 @@ class Path:
             raise LifebayesError(
                 f"threshold must be the value at which a unit has failed, not {self.threshold!r}."
             )
-        if self.log_value and self.threshold <= 0:
+        if self.form == "saturating":
+            self._check_limit()
+        elif self.limit is not None:
+            raise LifebayesError(f"The {self.form} path has no limit; only 'saturating' has one.")
+        elif self.log_value and self.threshold <= 0:
             raise LifebayesError(
                 f"The {self.form} path is always positive, so it cannot reach {self.threshold:g}."
             )
+
+    def _check_limit(self) -> None:
+        if not (isinstance(self.limit, Real) and math.isfinite(self.limit)):
+            raise LifebayesError(
+                "The saturating path needs limit=, the value at which the readings level off, not "
+                f"{self.limit!r}."
+            )
+        if self.limit == self.threshold:
+            raise LifebayesError(
+                f"A saturating path never reaches its limit, so the threshold cannot be "
+                f"{self.threshold:g} too."
+            )
+
+    @property
+    def origin(self) -> float:
+        """The value from which a path that is straight in a log measures its distance."""
+        return float(self.limit or 0.0)
+
+    @property
+    def side(self) -> float:
+        """1 if such a path stays above its origin, and −1 if it stays below."""
+        return math.copysign(1.0, self.threshold - self.origin)
+
+    def distance(self, value: Any) -> Any:
+        """How far `value` is from the origin, on the side of the threshold."""
+        return self.side * (value - self.origin)
+
+    def scale_of(self, name: str) -> str:
+        """What is straight, in words, if the readings are called `name`."""
+        if self.limit is None:
+            return f"log({name})" if self.log_value else name
+        return f"log|{name} - {self.limit:g}|"
 
     @property
     def log_value(self) -> bool:
@@ -57,11 +96,15 @@ class Path:
 
     def gap(self, value: Any) -> Any:
         """The straightened distance of `value` above the threshold."""
-        return xp.log(value / self.threshold) if self.log_value else value - self.threshold
+        if not self.log_value:
+            return value - self.threshold
+        return self.side * xp.log(self.distance(value) / self.distance(self.threshold))
 
     def value(self, gap: Any) -> Any:
         """The inverse of `gap`."""
-        return self.threshold * np.exp(gap) if self.log_value else self.threshold + gap
+        if not self.log_value:
+            return self.threshold + gap
+        return self.origin + (self.threshold - self.origin) * np.exp(self.side * gap)
 
     def progress(self, time: Any, life: Any) -> Any:
         """The gap at `time`, over the unit's own constant, on a path that crosses at `life`."""
@@ -120,8 +163,18 @@ class Lines:
                     "logarithm. Leave out the readings at time 0"
                 ),
             )
+            if path.limit is not None:
+                side = "above" if path.side > 0 else "below"
+                refuse(
+                    path.distance(value) <= 0,
+                    lambda i: (
+                        f"{readings.value_name} is {value[i]:g}, but a saturating path through the "
+                        f"threshold {path.threshold:g} stays {side} its limit {path.limit:g}. "
+                        "Check both, or leave out the readings that have levelled off"
+                    ),
+                )
             refuse(
-                (value <= 0) & path.log_value,
+                (path.distance(value) <= 0) & path.log_value,
                 lambda i: (
                     f"{readings.value_name} is {value[i]:g}, but the {path.form} path is always "
                     "positive. Use the linear or the logarithmic path"
@@ -133,6 +186,11 @@ class Lines:
         if not self.direction:
             raise LifebayesError(
                 f"{readings.value_name} has no trend, so it never reaches {threshold:g}."
+            )
+        if self.path.limit is not None and self.direction == self.path.side:
+            raise LifebayesError(
+                f"{readings.value_name} moves away from the limit {self.path.limit:g}, so it does "
+                "not level off there. Check the limit, or use another path."
             )
         if self.past[readings.first].all():
             rises, above = ("rises", "above") if self.direction > 0 else ("falls", "below")

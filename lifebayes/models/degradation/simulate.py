@@ -24,6 +24,7 @@ def simulate_degradation(
     times: ArrayLike,
     threshold: float,
     path: str = "linear",
+    limit: float | None = None,
     covariates: pd.DataFrame | None = None,
     formula: str = "1",
     seed: Seed = None,
@@ -41,7 +42,7 @@ def simulate_degradation(
         two on a power or logarithmic path), and a coefficient for each column of the formula.
     n, times, covariates, formula, seed
         As in `simulate_joint_longitudinal`, but no time is negative.
-    threshold, path
+    threshold, path, limit
         As in `degradation`.
 
     Returns
@@ -62,10 +63,12 @@ def simulate_degradation(
         unit_table(covariates, n),
         visit_times(times, dist),
     )
-    form, design = Path(path, threshold), Design(formula, frame, np.ones(len(frame)))
+    form, design = Path(path, threshold, limit), Design(formula, frame, np.ones(len(frame)))
     if visits[0] < 0 or (form.log_time and visits[0] == 0):
         raise LifebayesError(f"A {path} path cannot be read at time {visits[0]:g}.")
     values = checked_values(parameters, path_variables(form), design.names)
+    if limit is not None and form.distance(values["start"]) <= form.distance(threshold):
+        raise LifebayesError("A saturating path needs its threshold between start and limit.")
     mean, sd = path_constant(form, values)
     if mean == 0:
         raise LifebayesError("The paths need a slope, or a start away from the threshold.")

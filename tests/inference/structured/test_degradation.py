@@ -74,9 +74,10 @@ def test_crack_growth_aic_of_the_clamped_times(cracks, family, aic):
 
 @pytest.mark.slow
 def test_crack_growth_posterior_agrees_with_the_pseudo_times(cracks):
-    fit = S.degradation(cracks, "lognormal", seed=1, **CRACKS)
+    with pytest.warns(lb.LifebayesWarning, match="speed up against it"):
+        fit = S.degradation(cracks, "lognormal", seed=1, **CRACKS)
     print(fit, fit.quantile(0.1), sep="\n")
-    assert fit.diagnose().ok
+    assert fit.diagnose().problems == fit.warnings
     assert fit.data.describe() == "21 units: 9 right-censored, 12 interval-censored"
     plain = lb.fit(
         S.pseudo_failure_times(cracks, clamp=False, **CRACKS), "lognormal", method="exact"
