@@ -292,6 +292,7 @@ class Model(Printed):
         *,
         threshold: float,
         path: str = "linear",
+        limit: float | None = None,
         id: str = "id",
         time: str = "time",
         value: str = "value",
@@ -306,6 +307,7 @@ class Model(Printed):
             family=get_family(family),
             formula=formula,
             path=path,
+            limit=limit,
             threshold=threshold,
             priors=priors or {},
         )

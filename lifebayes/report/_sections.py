@@ -190,6 +190,9 @@ def _state(section: Section, found: Finding) -> None:
     table, legend = found._shown()
     section.verdict = found.verdict
     section.tables.append(Table.of(table))
+    for lines, table, more in found._further():
+        section.tables.append(Table.of(table, lines[0]))
+        legend = legend + more
     # The reader of a page has no attributes to look into.
     section.notes += [re.sub(r"[;.] (see )?\.[a-z_]+[^.]*\.$", ".", text) for text in legend]
     section.notes += found.notes

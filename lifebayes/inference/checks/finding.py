@@ -22,10 +22,15 @@ class Finding(Printed):
         """The part of the table that is printed, and the lines that explain it."""
         return self.table, []
 
+    def _further(self) -> list[Block]:
+        """The tables that are printed after the first."""
+        return []
+
     def _blocks(self) -> list[Block]:
         table, legend = self._shown()
         notes = [f"Note: {note}" for note in self.notes]
-        return [(self._heading, table, [*legend, *notes, f"Verdict: {self.verdict}"])]
+        *first, (lines, table, legend) = (self._heading, table, legend), *self._further()
+        return [*first, (lines, table, [*legend, *notes, f"Verdict: {self.verdict}"])]
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain values that JSON can hold. A table is a list of rows."""

@@ -123,6 +123,7 @@ def degradation(
     *,
     threshold: float,
     path: str = "linear",
+    limit: float | None = None,
     id: str = "id",
     time: str = "time",
     value: str = "value",
@@ -141,6 +142,7 @@ def degradation(
         exponential    log y = a + (log D − a)·t/T + ε
         logarithmic        y = D + c·log(t/T) + ε
         power          log y = log D + c·log(t/T) + ε
+        saturating     as exponential, for |y − limit| and |D − limit|
 
     a is normal about ``start`` (or its log) with ``start_sd``, and c about ``slope`` with
     ``slope_sd``, independently of T. No unit needs to have failed. All that is particular to a
@@ -156,7 +158,9 @@ def degradation(
         Covariates that multiply T by exp(x′β), as in `regression`.
     threshold : float
         The value at which a unit has failed. The paths may rise or fall to it.
-    path : {"linear", "exponential", "logarithmic", "power"}
+    path : {"linear", "exponential", "logarithmic", "power", "saturating"}
+    limit : float, optional
+        The value at which a saturating path levels off, such as 1 for 1 − exp(−kt).
     id, time, value : str
         The columns with the unit's label, the time of the reading, and the reading.
     unit : str, optional
@@ -181,6 +185,7 @@ def degradation(
         formula,
         threshold=threshold,
         path=path,
+        limit=limit,
         id=id,
         time=time,
         value=value,
@@ -217,6 +222,7 @@ def pseudo_failure_times(
     *,
     threshold: float,
     path: str = "linear",
+    limit: float | None = None,
     id: str = "id",
     time: str = "time",
     value: str = "value",
@@ -230,7 +236,7 @@ def pseudo_failure_times(
 
     Parameters
     ----------
-    data, threshold, path, id, time, value, unit
+    data, threshold, path, limit, id, time, value, unit
         As in `degradation`.
     clamp : bool
         Move each time into the interval between the readings at which the crossing was seen. A
@@ -254,7 +260,7 @@ def pseudo_failure_times(
     table = as_frame(data).rename(columns=str).reset_index(drop=True)
     chosen_columns(table, {"id": id, "time": time, "value": value})
     readings = Readings(table.loc[:, ~table.columns.duplicated(keep=False)], id, time, value)
-    lines = Lines(readings, Path(path, threshold))
+    lines = Lines(readings, Path(path, threshold, limit))
     steady = [name for name in readings.table if not readings.changes(name).any()]
     lives, left = pseudo_lives(lines, readings.by_unit(steady), clamp, unit)
     if left.any():

@@ -17,6 +17,7 @@ from lifebayes.censoring.data import LifeData
 from lifebayes.censoring.replay import replay
 from lifebayes.errors import LifebayesError
 from lifebayes.models import xp
+from lifebayes.models.contract.features import Feature
 from lifebayes.models.contract.terms import Term, pointwise, summed
 from lifebayes.models.contract.views import Exhibit, View
 from lifebayes.models.family import Family
@@ -348,6 +349,10 @@ class LifeModel(ABC):
         """One outcome of `replicate` as lives, in the order of `samples`."""
         return test if isinstance(test, tuple) else [test]
 
+    def features(self, draws: Draws, tests: list[Any], rng: np.random.Generator) -> list[Feature]:
+        """Statistics of what `split` pools or loses. `replicate` made `tests` from `draws`."""
+        return []
+
     def with_data(self, test: Any) -> Self:
         """The same model and priors for one outcome of `replicate`."""
         return replace(self, data=test)
@@ -359,7 +364,7 @@ class LifeModel(ABC):
 
     @property
     def unchecked(self) -> str:
-        """What `split` loses, so that a predictive check says nothing about it."""
+        """What `split` and `features` lose, so that a predictive check says nothing about it."""
         return self.unreplicated
 
     # Life distributions, and the views worth showing.

@@ -14,11 +14,13 @@ from numpy.typing import NDArray
 
 from lifebayes._types import Array, Draws
 from lifebayes.censoring.data import LifeData
+from lifebayes.models.contract.features import Feature
 from lifebayes.models.contract.model import LifeModel
 from lifebayes.models.contract.terms import Positions, Predictor, Row, Term, block_term
 from lifebayes.models.contract.views import View, in_words
 from lifebayes.models.covariates.design import Design
 from lifebayes.models.covariates.effects import FORMS, check_form
+from lifebayes.models.covariates.levels import Split, by_covariate, level_features
 from lifebayes.models.family import Family
 from lifebayes.models.likelihood import Block, blocks
 from lifebayes.models.parameter import Parameter, b_life_probability
@@ -176,6 +178,13 @@ class CovariateModel(LifeModel):
 
     def row_distribution(self, draws: Draws) -> Family:
         return self.row_life(self.as_table(draws))
+
+    def splits(self) -> list[Split]:
+        """The divisions of the rows by which a predictive check compares the failures."""
+        return [by_covariate(name, self.data) for name in self.design.covariates]
+
+    def features(self, draws: Draws, tests: list[Any], rng: np.random.Generator) -> list[Feature]:
+        return level_features(self.splits(), [self.data, *tests])
 
     def conditions(self) -> list[dict[str, Any]]:
         if columns := list(self.design.covariates):

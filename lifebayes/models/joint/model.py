@@ -14,6 +14,7 @@ from lifebayes.censoring.data import LifeData
 from lifebayes.censoring.replay import replay
 from lifebayes.errors import LifebayesError, plural, unknown
 from lifebayes.models import xp
+from lifebayes.models.contract.features import Feature
 from lifebayes.models.contract.terms import Term
 from lifebayes.models.contract.views import View, in_words
 from lifebayes.models.covariates.design import Design
@@ -21,6 +22,7 @@ from lifebayes.models.covariates.model import COEFFICIENT
 from lifebayes.models.families.lognormal import LogNormal
 from lifebayes.models.family import Family
 from lifebayes.models.joint.data import LaterDesign, hazard_steps, in_equation, unit_lives
+from lifebayes.models.joint.features import joint_features
 from lifebayes.models.joint.process import VARIABLES, run_forwards
 from lifebayes.models.parameter import Parameter
 from lifebayes.models.priors import Prior
@@ -292,6 +294,15 @@ class Joint(ReadingModel):
         return View(label=label, data=None, unit=self.data.unit)
 
     def replicate(self, draws: Draws, seed: Seed = None) -> list[LifeData]:
+        return self._rerun(draws, seed)[2]
+
+    def features(self, draws: Draws, tests: list[Any], rng: np.random.Generator) -> list[Feature]:
+        own = joint_features(self.readings, *self._rerun(draws, rng))
+        return super().features(draws, tests, rng) + own
+
+    def _rerun(self, draws: Draws, seed: Seed) -> tuple[Readings, Array, list[LifeData]]:
+        """The visits that were due, and for each draw the readings at them and the lives."""
+
         def shift(names: list[str], columns: Array) -> Array:
             return np.reshape([draws[name] for name in names], (len(names), size)).T @ columns
 
@@ -303,10 +314,10 @@ class Joint(ReadingModel):
             shift(self.column_names, self.design.centred.T),
             plan.padded(plan.time, np.inf),
         )
-        lives = run_forwards(self.baseline(table), table, visits, shifts, risk, rng)[1]
+        values, lives = run_forwards(self.baseline(table), table, visits, shifts, risk, rng)
         # `replay` draws from a distribution, so each life is given as one with no spread.
         points = LogNormal._unchecked(mu=np.log(lives.clip(1e-290, 1e290)), sigma=np.float64(1e-9))
-        return replay(self.data, points, seed=rng, replicates=size)
+        return plan, values, replay(self.data, points, seed=rng, replicates=size)
 
     def describe(self) -> list[str]:
         readings, name = self.readings, self.readings.value_name

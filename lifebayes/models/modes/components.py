@@ -28,6 +28,7 @@ from lifebayes.models.covariates.effects import (
     check_form,
     with_effect,
 )
+from lifebayes.models.covariates.levels import Split, by_mode
 from lifebayes.models.covariates.model import EFFECT, CovariateModel
 from lifebayes.models.family import Family
 from lifebayes.models.likelihood import Block, block_terms, check_support
@@ -321,6 +322,10 @@ class ComponentModel(CovariateModel):
         source = LifeData._of(data._columns, numbered, data.unit, data.scheme)
         tests = replay(source, dist, seed=rng, replicates=dist.batch_shape[0])
         return redraw_modes(tests, dist, data, self.mode, self.labels, self.codes, rng)
+
+    def splits(self) -> list[Split]:
+        known = self.mode is not None and (self.codes != UNKNOWN).any()
+        return super().splits() + ([by_mode(str(self.mode), self.labels)] if known else [])
 
     # Words.
 

@@ -24,11 +24,13 @@ from lifebayes.models.covariates.columns import (
     label_of,
     levels_of,
 )
+from lifebayes.models.covariates.levels import Split, by_covariate
 from lifebayes.models.covariates.one_family import OneFamily
 from lifebayes.models.family import Family
 from lifebayes.models.names import pymc_name
 from lifebayes.models.parameter import Parameter
 from lifebayes.models.priors import Prior
+from lifebayes.models.regression.fractions import unequal_fractions
 
 EFFECTS, NEW_EFFECT = "group_effect", "new_group_effect"
 
@@ -141,6 +143,13 @@ class Regression(OneFamily):
     def details(self) -> dict[str, Any]:
         own = {"group": self.group, "n_groups": len(self.groups)} if self.groups else {}
         return super().details() | own
+
+    def splits(self) -> list[Split]:
+        own = [by_covariate(str(self.group), self.data, is_label=True)] if self.groups else []
+        return super().splits() + own
+
+    def cautions(self, draws: Draws) -> list[str]:
+        return super().cautions(draws) + unequal_fractions(self, draws)
 
     def to_record(self) -> dict[str, Any]:
         return super().to_record() | {"group": self.group}
