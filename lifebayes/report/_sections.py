@@ -192,6 +192,9 @@ def _state(section: Section, found: Finding) -> None:
     table, legend = found._shown()
     section.verdict = found.verdict
     section.tables.append(Table.of(table))
+    for lines, table, more in found._further():
+        section.tables.append(Table.of(table, lines[0]))
+        legend = legend + more
     section.notes += [*legend, *found.notes]
 
 

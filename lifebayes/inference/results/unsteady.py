@@ -32,4 +32,6 @@ def advice(names: list[str], spec: LifeModel, life: Family | None, label: str) -
         f"B{100 * share:g} is {number(median)} ({number(lower)} to {number(upper)})"
         for share, lower, median, upper in zip(shares, *found, strict=True)
     )
-    return f"{text} The data say more about early life. {label}{lives}: medians, with 95% intervals."
+    return (
+        f"{text} The data say more about early life. {label}{lives}: medians, with 95% intervals."
+    )
