@@ -16,6 +16,7 @@ from lifebayes._version import __version__
 from lifebayes.censoring.data import LifeData
 from lifebayes.errors import LifebayesError
 from lifebayes.inference.checks.finding import Finding
+from lifebayes.inference.results import unsteady
 from lifebayes.inference.results.base import Fit
 from lifebayes.inference.results.quantities import Quantity
 from lifebayes.report._page import Section, Table
@@ -59,6 +60,9 @@ class Report:
         """The parameters, B-lives and reliabilities, and the curves."""
         fit, lives = self.fit, self.lives
         summary = fit.summary(prob=self.prob, kind=self.kind)
+        if far := fit._unsteady(summary):
+            section.lines.append(unsteady.read_the_median(far))
+        summary = unsteady.marked(summary, far)
         summary = summary.loc[leading_names(fit)].rename(index=partial(figure_label, fit))
         section.tables.append(self._estimates(summary, "Parameters"))
         if len(lives) == 1 and (whose := lives[0].fit._whose):
@@ -108,7 +112,7 @@ class Report:
         """Each prior, with its range and its posterior."""
         fit = self.fit
         rows = {
-            name: [
+            f"{name}, as {prior.on}" if prior.on else name: [
                 str(prior),
                 "known" if prior.is_fixed else "default" if prior.is_default else "given",
                 *(prior.quantile([0.025, 0.975]) if prior.is_proper else [np.nan] * 2),

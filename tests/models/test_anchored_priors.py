@@ -233,3 +233,14 @@ def test_inspections_that_bound_the_shape_get_no_such_warning():
         [0, 0, 0, *ages], [*ages, *[np.inf] * 3], count=[*failed, *(100 - failed)]
     )
     assert lb.fit(data, "weibull", method="exact").warnings == []
+
+
+@pytest.mark.parametrize("method", ["nuts", "exact"])
+def test_an_unsteady_scale_points_to_the_median_and_early_lives(method, repair_times):
+    fit = lb.fit(DATA, "weibull", method=method, seed=1)
+    text, life = " ".join(repr(fit).split()), fit.quantile(0.001)["median"].item()
+    assert "scale unsteady unsteady" in text
+    assert "read the median" in text
+    assert f"B0.1 is {life:.4g} (" in text
+    assert fit.summary()["estimate"].dtype == float
+    assert "unsteady" not in repr(lb.fit(repair_times, "weibull", method=method, seed=1))

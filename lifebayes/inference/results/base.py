@@ -22,7 +22,7 @@ from lifebayes.censoring.data import LifeData
 from lifebayes.errors import LifebayesError, unknown, warn
 from lifebayes.inference.engines import engine_for, is_quick
 from lifebayes.inference.engines.base import Engine
-from lifebayes.inference.results import display, intervals, prediction
+from lifebayes.inference.results import display, intervals, prediction, unsteady
 from lifebayes.inference.results.convergence import Convergence, Verdict
 from lifebayes.inference.results.display import Block, Printed
 from lifebayes.inference.results.quantities import Figure, Quantity, Values, as_figure
@@ -555,7 +555,20 @@ class Fit(Printed, ABC):
         if self._convergence is not None and self._verdict.passed:
             divergences = ", no divergences" * ("diverging" in self._convergence.stats)
             notes.append(f"Convergence checks passed: R-hat, effective sample size{divergences}.")
-        return [(lines, shown, notes)]
+        if far := self._unsteady(table):
+            notes.append(" ".join([unsteady.read_the_median(far), *self._early_lives()]))
+        return [(lines, unsteady.marked(shown, far), notes)]
+
+    def _unsteady(self, summary: pd.DataFrame) -> list[str]:
+        return unsteady.unsteady(self._spec, summary) if self._has_draws else []
+
+    def _early_lives(self) -> list[str]:
+        """A sentence, where the model has one life and few of its units failed."""
+        spec, failed = self._spec, self.data.n_failures / self.data.n_units
+        if failed > 0.25 or not spec.one_life_per_row or not spec.has_terms:
+            return []
+        whose = [f"Those are for {self._whose}."] if self._whose else []
+        return [unsteady.early_lives(self.distribution(), failed), *whose]
 
     def __getstate__(self) -> dict[str, Any]:
         """Only the fields: what is cached may hold compiled code."""
