@@ -184,6 +184,9 @@ class Bivariate(LifeModel):
         closed = self.family == BivariateRayleighGeometric.name and self.same_unit
         return {"R": self.joint(draws).stress_strength()} if closed else {}
 
+    def unreliability(self, draws: Draws) -> Array:
+        return draws["rate_y"] / (draws["rate_x"] + draws["rate_y"])
+
     @cached_property
     def _merged(self) -> tuple[list[Pattern], Array]:
         """The distinct pairs, in sorted order, by pattern; and how many units each stands for."""

@@ -131,6 +131,10 @@ class LifeModel(ABC):
         """Scalar functions of the variables that are reported beside them."""
         return {}
 
+    def unreliability(self, draws: Draws) -> Array:
+        """1 − R for a model that derives R, computed so that a small value keeps its digits."""
+        raise LifebayesError("F without a time is for stress and strength. Give one, as in F(500).")
+
     def parameter(self, name: str) -> Parameter:
         """The range and the time unit of a variable or a derived figure."""
         return self.variables.get(name, Parameter(support=(-np.inf, np.inf)))

@@ -51,8 +51,19 @@ def closed_form(x: Family, y: Family, equal: Collection[str]) -> Any:
     return None
 
 
-def probability_below(x: Family, y: Family, equal: Collection[str] = ()) -> Any:
-    """P(X < Y). A small R, or a small 1 − R, keeps about eight digits. Ties count against R."""
+def probability_not_below(x: Family, y: Family, equal: Collection[str] = ()) -> Any:
+    """1 − R = P(X ≥ Y), from its own tail, so that it keeps its digits below 1e-16."""
+    if isinstance(x, LimitedFailure):
+        return 1 - x.fraction + x.fraction * probability_not_below(x._susceptible, y, equal)
+    if isinstance(y, LimitedFailure):
+        return y.fraction * probability_not_below(x, y._susceptible, equal)
+    return probability_below(y, x, equal, ties=x.discrete and y.discrete)
+
+
+def probability_below(
+    x: Family, y: Family, equal: Collection[str] = (), *, ties: bool = False
+) -> Any:
+    """P(X < Y). A small R, or a small 1 − R, keeps about eight digits. `ties` count as below."""
     if (known := closed_form(x, y, equal)) is not None:
         return known
     if isinstance(x, LimitedFailure):
@@ -64,7 +75,7 @@ def probability_below(x: Family, y: Family, equal: Collection[str] = ()) -> Any:
     shape = np.broadcast_shapes(x.batch_shape, y.batch_shape)
     x, y = (d._map(lambda value: np.broadcast_to(value, shape).reshape(-1, 1)) for d in (x, y))
     with np.errstate(all="ignore"):
-        result = _by_sum(x, y) if x.discrete or y.discrete else _by_quadrature(x, y)
+        result = _by_sum(x, y, ties) if x.discrete or y.discrete else _by_quadrature(x, y)
     return result.clip(0, 1).reshape(shape)[()]
 
 
@@ -116,7 +127,7 @@ def _mean_tail(over: Family, other: Family, tail: str) -> Array:
     return result
 
 
-def _by_sum(x: Family, y: Family) -> Array:
+def _by_sum(x: Family, y: Family, ties: bool) -> Array:
     """A sum over the values of the discrete one, until the rest of it cannot matter."""
     over = x if x.discrete else y
     start = over.inverse_logsf(-1e-40)
@@ -130,7 +141,7 @@ def _by_sum(x: Family, y: Family) -> Array:
         width = max(32, min(done, _MOST_TERMS // active.size))
         k = start[active] + np.arange(done, done + width)
         a, b = (d._map(itemgetter(active)) for d in (x, y))
-        terms = a.logpdf(k) + b.logsf(k) if x.discrete else b.logpdf(k) + a.logcdf(k)
+        terms = a.logpdf(k) + b.logsf(k - ties) if x.discrete else b.logpdf(k) + a.logcdf(k)
         result[active] += np.exp(terms).sum(axis=1)
         last = k[:, -1:]
         rest = a.logsf(last) + b.logsf(last) if x.discrete else b.logsf(last)

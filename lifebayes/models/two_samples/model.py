@@ -24,7 +24,11 @@ from lifebayes.models.likelihood import check_support, lack_of_information
 from lifebayes.models.parameter import Parameter
 from lifebayes.models.priors import Prior
 from lifebayes.models.priors.defaults import priors_by_variable
-from lifebayes.models.two_samples.interference import closed_form, probability_below
+from lifebayes.models.two_samples.interference import (
+    closed_form,
+    probability_below,
+    probability_not_below,
+)
 
 type Pair = tuple[LifeData, LifeData]
 type Families = tuple[type[Family], type[Family]]
@@ -185,6 +189,10 @@ class TwoSamples(FamilyModel):
             value = closed_form(x, y, self.equal)
             return {} if value is None else {"R": value}
         return {"R": probability_below(x, y, self.equal)}
+
+    def unreliability(self, draws: Draws) -> Array:
+        x, y = self.members(draws)
+        return probability_not_below(x, y, self.equal)
 
     def parameter(self, name: str) -> Parameter:
         return self.variables.get(name, Parameter(support=(0.0, 1.0)))
