@@ -31,7 +31,7 @@ class _Expanded(Expectations):
     fit: Expansion
 
     def _mean(self, ceiling: float) -> float:
-        return float(self.fit._moments(self._function)[0][0])
+        return float(self.fit._possible_moments(self._function)[0][0])
 
     def _log_mean_exp(self, tilt: Tilt, ceiling: float) -> float:
         return float(self.fit._log_mean_exp(lambda values: tilt(self._function(values)))[0])

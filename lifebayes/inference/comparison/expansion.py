@@ -22,6 +22,7 @@ from lifebayes.inference.methods.laplace import Laplace
 from lifebayes.inference.methods.normal_approximation import NormalFit
 from lifebayes.inference.results.base import Function
 from lifebayes.inference.results.quantities import Quantity
+from lifebayes.inference.results.ranges import range_of
 from lifebayes.models.contract.model import Link
 
 # An approximation has broken down if its standard deviation is off by this factor.
@@ -45,6 +46,8 @@ class ExpansionFit(NormalFit):
     """
 
     _title: ClassVar[str]
+    # False in earlier files, which open with the means that their warnings quote.
+    _keeps_ranges: bool = True
 
     @abstractmethod
     def _moments(self, function: Function) -> tuple[Array, Array]:
@@ -54,6 +57,17 @@ class ExpansionFit(NormalFit):
     def _log_mean_exp(self, function: Function) -> Array:
         """log E[exp(figure)] for each figure."""
 
+    def _possible_moments(self, function: Function) -> tuple[Array, Array]:
+        """`_moments`, with none for a mean outside its figure's range, such as a negative life."""
+        with np.errstate(all="ignore"):
+            mean, sd = self._moments(function)
+            if not self._keeps_ranges:
+                return mean, sd
+            ranges = map(range_of, function(self._rough[0]))
+            nearest = mean.clip(*np.transpose([(found.low, found.high) for found in ranges]))
+        possible = np.isclose(mean, nearest, rtol=1e-9, atol=0)
+        return np.where(possible, nearest, np.nan), np.where(possible, sd, np.nan)
+
     def _linear_mean(self, function: Function) -> Array:
         """The means, in a form that holds for figures that pass through 0."""
         return self._moments(function)[0]
@@ -62,8 +76,7 @@ class ExpansionFit(NormalFit):
         return f"posterior means by {self._title}, which gives no intervals"
 
     def _describe(self, function: Function, link: Link, prob: float, kind: str) -> list[Array]:
-        with np.errstate(all="ignore"):
-            mean, sd = self._moments(function)
+        mean, sd = self._possible_moments(function)
         return [mean, sd, *np.full((3, mean.size), np.nan)]
 
     @cached_property
@@ -121,7 +134,7 @@ class ExpansionFit(NormalFit):
         if not np.isfinite(centre[worst]):
             detail = "it is not finite for some plausible parameters"
         elif not np.isfinite(mean[worst]):
-            detail = "it gives no mean"
+            detail = "it gives no mean within the figure's range"
         else:
             own = f"sd {sd[worst]:.3g}" if np.isfinite(sd[worst]) else "no valid variance"
             detail = (
@@ -131,6 +144,14 @@ class ExpansionFit(NormalFit):
         others = [label for i, label in enumerate(labels) if bad[i] and i != worst]
         also = f" (and for {', '.join(others[:3])}{' and others' * (len(others) > 3)})"
         return [self._broken(labels[worst] + (also if others else ""), detail)]
+
+    def _to_record(self) -> dict[str, Any]:
+        return super()._to_record() | {"keeps_ranges": self._keeps_ranges}
+
+    @classmethod
+    def _fields_from(cls, record: dict[str, Any], version: int) -> dict[str, Any]:
+        own = {"_keeps_ranges": record.get("keeps_ranges", False)}
+        return super()._fields_from(record, version) | own
 
     def _checked(self, laplace: Laplace) -> Self:
         """The new fit, with a warning if its parameters' moments are not to be trusted."""

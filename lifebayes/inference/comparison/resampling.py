@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from lifebayes._progress import progress_bar
 from lifebayes._scalars import probability, whole
@@ -19,20 +18,15 @@ from lifebayes.inference.results import display, intervals
 from lifebayes.inference.results.base import Fit
 from lifebayes.inference.results.display import Block, Printed, issued
 from lifebayes.inference.results.quantities import Figure, Quantity
+from lifebayes.inference.results.ranges import REAL, Range
 from lifebayes.inference.settings import Settings, seed_number
-from lifebayes.models.contract.model import LifeModel, Link
+from lifebayes.models.contract.model import LifeModel
 
 KINDS = ("percentile", "studentised")
 LEAST_REPLICATES = 20
 _BATCH = 100
 # From this share on, the replicates without an estimate can move the end of an interval.
 _MOST_FAILED = 0.01
-# Each scale: the map to it, the map back, and the slope of the first.
-_SCALES: dict[Link, tuple[Any, Any, Any]] = {
-    "identity": (np.positive, np.positive, np.ones_like),
-    "log": (np.log, np.exp, np.reciprocal),
-    "logit": (special.logit, special.expit, lambda p: 1 / (p * (1 - p))),
-}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -54,7 +48,7 @@ class Bootstrap(Printed):
     seed: int
     warnings: list[str]
     _title: str
-    _links: list[Link]
+    _ranges: list[Range]
     _observed: tuple[Array, Array]  # the MLE of each figure and its standard error
     _errors: Array  # each replicate's standard errors
 
@@ -71,7 +65,7 @@ class Bootstrap(Printed):
         prob, kind = probability("prob", prob), str(kind).lower().replace("ized", "ised")
         if kind not in KINDS:
             raise unknown("kind of bootstrap interval", kind, KINDS)
-        rows = [self._row(i, prob, kind) for i in range(len(self._links))]
+        rows = [self._row(i, prob, kind) for i in range(len(self._ranges))]
         table = display.Table(rows, index=self.estimates.columns)
         table["interval"] = intervals.label(prob, f"{kind} bootstrap")
         return table
@@ -79,7 +73,8 @@ class Bootstrap(Printed):
     def _row(self, i: int, prob: float, kind: str) -> dict[str, Any]:
         estimate, error = (column[i] for column in self._observed)
         values = sample = self.estimates.iloc[:, i].to_numpy()
-        forward, back, slope = _SCALES[self._links[i]]
+        within = self._ranges[i]
+        forward, back, slope = within.forward, within.back, within.slope
         with np.errstate(all="ignore"):
             if kind == "studentised":
                 sample = (forward(values) - forward(estimate)) / (
@@ -91,7 +86,8 @@ class Bootstrap(Printed):
                 lower, _, upper = map(float, intervals.from_draws(sample, prob, "equal-tailed"))
             if kind == "studentised":
                 width = error * slope(estimate)
-                lower, upper = back(forward(estimate) - width * np.array([upper, lower]))
+                pair = back(forward(estimate) - width * np.array([upper, lower]))
+                lower, upper = pair.clip(within.low, within.high)
             if values.size > 1:
                 sd = values.std(ddof=1) if np.isfinite(values).all() else np.inf
                 bias = values.mean() - estimate
@@ -128,7 +124,7 @@ def bootstrap(
     Each replicate reruns the test with its own scheme or censoring (`lb.censoring.replay`) and
     finds the MLE again. With t* = (ĝ* − ĝ)/se*, the studentised interval is ĝ − se·t*(1 − η/2) to
     ĝ − se·t*(η/2). Like the Wald interval it is made on the log scale for a positive parameter or
-    a life, and on the logit scale for a probability. A function is studentised as it is.
+    a life, and on the logit scale for a probability. A function's range is found by trial.
 
     Parameters
     ----------
@@ -208,8 +204,8 @@ def resample(
         seed=seed,
         warnings=[*original.warnings, *_cautions(failures, replicates, index, observed[0])],
         _title=spec.title,
-        _links=[
-            _link(original, figure, estimate)
+        _ranges=[
+            _range(original, figure, estimate)
             for figure, estimate in zip(figures, observed[0], strict=True)
         ],
         _observed=observed,
@@ -239,11 +235,12 @@ def _tests(fit: MLEFit, replicates: int, rng: np.random.Generator) -> Iterator[A
         yield from fit._spec.replicate(truth, rng)
 
 
-def _link(fit: MLEFit, figure: Figure, estimate: float) -> Link:
-    """The scale on which a figure is studentised."""
-    named = figure.label in (*fit._spec.variables, *fit._names)
-    link = fit._spec.link(figure.label) if named else figure.link
-    return link if estimate > 0 else "identity"
+def _range(fit: MLEFit, figure: Figure, estimate: float) -> Range:
+    """The scale on which a figure is studentised, and the limits of its interval."""
+    within, least, most = fit._range(fit._function(figure), figure.link)
+    if figure.variable and figure.variable in fit._spec.variables:
+        least, most = fit._spec.variables[figure.variable].support
+    return replace(within if within.low < estimate < within.high else REAL, low=least, high=most)
 
 
 def _cautions(failures: Counter[str], replicates: int, index: pd.Index, at: Array) -> list[str]:

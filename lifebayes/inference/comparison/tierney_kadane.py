@@ -87,7 +87,7 @@ class TierneyKadaneFit(ExpansionFit):
         s = _SLIGHT / spread
         up = self._log_integral(lambda z: s * (figure(z) - centre)) - self._log_whole
         down = self._log_integral(lambda z: -s * (figure(z) - centre)) - self._log_whole
-        return (up - down) / (2 * s), (up + down) / s**2
+        return (up - down) / (2 * s), (up + down) / s / s
 
     def _generating(self, figure: Tilt, centre: float, *orders: int) -> list[float]:
         """log E[exp(order·(figure − centre))] for each order."""

@@ -1,29 +1,40 @@
 """Maximum likelihood, with Wald and profile intervals."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from lifebayes._types import Array
-from lifebayes.errors import LifebayesError
+from lifebayes._types import Array, Draws
+from lifebayes.errors import LifebayesError, warn
 from lifebayes.inference.engines.base import Engine, Target
 from lifebayes.inference.engines.coordinates import Axis
 from lifebayes.inference.methods.laplace import approximate
 from lifebayes.inference.methods.normal_approximation import NormalFit
-from lifebayes.inference.methods.optimize import Mode, find_modes, holding, maximize, profile
+from lifebayes.inference.methods.optimize import Mode, Objective, find_modes, holding, maximize
+from lifebayes.inference.methods.profile_likelihood import ProfileLikelihood
+from lifebayes.inference.methods.wald import Figures, Wald, is_rounded_away
 from lifebayes.inference.results.base import Function
-from lifebayes.inference.results.quantities import Quantity
+from lifebayes.inference.results.quantities import Chance, Figure, Quantity, stress_strength
+from lifebayes.inference.results.ranges import PROBABILITY, RANGES, REAL, Range
 from lifebayes.inference.settings import Settings
-from lifebayes.models.contract.model import Link
+from lifebayes.models.contract.model import LifeModel, Link
 
-_DELTA_STEP = 1e-4
-_LINKS: dict[Link, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
-    "log": (np.log, np.exp),
-    "logit": (special.logit, special.expit),
-}
+# A coordinate on a boundary is held this far out, where every formula still has a finite gradient.
+_EDGE = 30.0
+
+
+@dataclass(frozen=True)
+class _Variable:
+    """The `Function` for a variable that depends on the coordinate `index` alone."""
+
+    name: str
+    index: int
+
+    def __call__(self, values: Draws) -> Array:
+        return values[self.name][None]
 
 
 class NoMaximumError(LifebayesError):
@@ -47,84 +58,118 @@ class MLEFit(NormalFit):
     def _how(self) -> str:
         return "maximum likelihood"
 
+    @cached_property
+    def _wald(self) -> Wald:
+        return Wald(self._factor)
+
+    def _about(self, function: Function) -> Figures:
+        """`function` at offsets from the maximum."""
+        return lambda moves: function(self._coordinates.to_values(self._point + moves))
+
     def _delta(self, function: Function) -> tuple[Array, Array]:
         """The figures at the maximum, and their standard errors by the delta method."""
-        steps = _DELTA_STEP * self._factor.T
-        points = self._point + np.vstack([np.zeros(self._point.size), steps, -steps])
         with np.errstate(all="ignore"):
-            values = function(self._coordinates.to_values(points))
-            up, down = np.split(values[:, 1:], 2, axis=1)
-            return values[:, 0], np.linalg.norm(up - down, axis=1) / (2 * _DELTA_STEP)
+            return self._wald.delta(self._about(function))
+
+    def _figure(self, quantity: Quantity) -> Figure:
+        figure = super()._figure(quantity)
+        if figure.variable is None:
+            return figure
+        link = self._spec.link(figure.variable)
+        if figure.variable == "R" and "R" not in self._spec.variables:
+            return replace(figure, function=stress_strength("R"), link=link)
+        return replace(figure, link=link)
+
+    def _function(self, figure: Figure) -> Function:
+        for index, axis in enumerate(self._coordinates.axes):
+            if axis.name == figure.variable and not axis.floored:
+                return _Variable(axis.name, index)
+        function = super()._function(figure)
+        if isinstance(figure.function, Chance):
+            odds = replace(figure, function=figure.function.log_odds)
+            return Chance(function, super()._function(odds))
+        return function
+
+    def _range(self, function: Function, link: Link) -> tuple[Range, float, float]:
+        """One figure's range, and limits to its interval: as declared, or else found by trial."""
+        if link != "identity" or isinstance(function, _Variable):
+            return RANGES[link], RANGES[link].low, RANGES[link].high
+        with np.errstate(all="ignore"):
+            return self._wald.survey(self._about(function))
 
     def _describe(self, function: Function, link: Link, prob: float, kind: str) -> list[Array]:
-        if kind == "profile":
-            raise LifebayesError(
-                "Profile intervals are given for the parameters, in fit.summary(). For a B-life, "
-                "make it a parameter: priors={'b10': 'flat'}."
-            )
         estimate, sd = self._delta(function)
-        half = special.ndtri((1 + prob) / 2) * np.array([[-1], [1]])
-        ends = estimate + half * sd
-        if link in _LINKS:
-            forward, back = _LINKS[link]
-            centre, spread = self._delta(lambda values: forward(function(values)))
-            with np.errstate(all="ignore"):
-                ends = np.where(np.isfinite(centre + spread), back(centre + half * spread), ends)
-            ends = ends.clip(0, 1) if link == "logit" else ends
+        z, figures = float(special.ndtri((1 + prob) / 2)), self._about(function)
+        with np.errstate(all="ignore"):
+            if isinstance(function, _Variable):
+                ends = self._variable_ends(function.index, z, kind)
+                if self._held[function.index]:
+                    axis, at = self._coordinates.axes[function.index], self._point[function.index]
+                    estimate, sd = np.array([[_end(axis, at)], [np.nan]])
+            elif link == "identity":
+                rows = [_row(function, i) for i in range(estimate.size)]
+                ends = np.hstack([self._undeclared_ends(row, z, kind) for row in rows])
+            else:
+                odds = self._about(function.log_odds) if isinstance(function, Chance) else None
+                ends = self._ends(figures, RANGES[link], z, kind, odds)
         return [estimate, sd, *ends, np.full(estimate.size, np.nan)]
 
     def _describe_variables(self, prob: float, kind: str) -> list[Array]:
-        columns = self._describe(self._stack_variables, "identity", prob, "wald")
-        _, sd, lower, upper, _ = columns
-        z, spread = special.ndtri((1 + prob) / 2), np.linalg.norm(self._factor, axis=1)
-        for i, name in enumerate(self._names[self._point.size :], self._point.size):
-            link: Link = self._spec.link(name)
-            row = self._describe(lambda v, n=name: v[n][None], link, prob, "wald")  # type: ignore[misc]
-            lower[i], upper[i] = (row[2][0], row[3][0]) if kind == "wald" else (np.nan, np.nan)
-        for i, axis in enumerate(self._coordinates.axes):
-            if spread[i] == 0:
-                sd[i] = np.nan
-            if axis.floored:  # its coordinate is not a function of it alone
-                if kind == "profile":
-                    lower[i] = upper[i] = np.nan
-                continue
-            if kind == "profile":
-                ends = [self._profile_end(i, side, z) for side in (-1, 1)]
-            else:
-                ends = self._point[i] + np.array([-z, z]) * (spread[i] or np.nan)
-            with np.errstate(all="ignore"):
-                lower[i], upper[i] = axis.constrain(np.array(ends))[0]
-        return columns
+        figures = map(self._figure, self._names)
+        rows = [self._describe(self._function(f), f.link, prob, kind) for f in figures]
+        return list(np.concatenate(rows, axis=1))
 
-    def _profile_end(self, index: int, side: int, z: float) -> float:
-        """The coordinate at which the profile log-likelihood has fallen by z²/2, or ±inf."""
-        from scipy.optimize import brentq
+    def _profile(self, z: float) -> ProfileLikelihood:
+        """The region for `z`. The last one is kept, since every figure's search starts from it."""
+        kept = vars(self).get("_last_profile")
+        if kept is None or kept.z != z:
+            kept = ProfileLikelihood(self._target, self._point, self._factor, self._maximum, z)
+            vars(self)["_last_profile"] = kept
+        return kept
 
-        density, covariance = self._target.likelihood, self._factor @ self._factor.T
-        variance = covariance[index, index]
-        heading = covariance[index] / variance if variance else np.eye(self._point.size)[index]
-        path = [self._point]
+    def _variable_ends(self, index: int, z: float, kind: str) -> Array:
+        if kind == "profile":
+            ends = np.array([self._profile(z).coordinate_end(index, side) for side in (-1, 1)])
+        else:
+            spread = np.linalg.norm(self._factor[index]) or np.nan
+            ends = self._point[index] + np.array([-z, z]) * spread
+        return self._coordinates.axes[index].constrain(ends)[0][:, None]
 
-        def excess(u: float) -> float:
-            nearest = min(path, key=lambda point: abs(point[index] - u))
-            starts = nearest + np.outer([1, 0], heading * (u - nearest[index]))
-            starts = np.vstack([starts, np.where(self._held, starts[0].clip(-3, 3), starts[0])])
-            starts[:, index] = u
-            # A search cannot leave the far end of a logit, so it also starts from inside.
-            starts = starts[
-                [int(density.value(starts[:2]).argmax()), 2][: 1 + int(self._held.any())]
-            ]
-            best = max((profile(density, s, index) for s in starts), key=lambda m: m.value)
-            path.append(best.point)
-            return max(best.value - self._maximum + z**2 / 2, -1e6)
+    def _undeclared_ends(self, function: Function, z: float, kind: str) -> Array:
+        figure, (within, least, most) = self._about(function), self._range(function, "identity")
+        estimate = figure(0 * self._point[None])
+        if within is PROBABILITY and is_rounded_away(estimate) and self._is_graded(figure):
+            warn(
+                "A function's value is too small to keep its digits if it is computed as 1 - R, "
+                "so its interval is rough. Ask for the probability of failure itself: 'F(500)', "
+                "or 'F' for stress and strength."
+            )
+        ends = self._ends(figure, within, z, kind)
+        return ends if kind == "profile" else ends.clip(least, most)
 
-        inside, step = self._point[index], 0.7 * z * np.sqrt(variance) or 1.0
-        while abs(inside - self._point[index]) < 300 * max(1.0, np.sqrt(variance)):
-            outside = inside + side * step
-            if excess(outside) < 0:
-                return float(brentq(excess, inside, outside, xtol=1e-9 * step))
-            inside, step = outside, 1.4 * step
-        return side * np.inf
+    def _is_graded(self, figure: Figures) -> bool:
+        """Whether a probability takes other values than 0 and 1, as a yes or no does not."""
+        values = figure(np.vstack([k * self._factor.T for k in (-16, -8, -4, 0, 4, 8, 16)]))
+        return bool(((values > 0) & (values < 1)).any())
+
+    def _ends(
+        self, figures: Figures, within: Range, z: float, kind: str, on_scale: Figures | None = None
+    ) -> Array:
+        ends = self._wald.ends(figures, within, z, on_scale)
+        if kind != "profile":
+            return ends
+        scaled, profile = on_scale or (lambda at: within.forward(figures(at))), self._profile(z)
+        for i, centre in enumerate(scaled(0 * self._point[None])[:, 0]):
+
+            def figure(points: Array, row: int = i) -> Array:
+                return scaled(points - self._point)[row]
+
+            if np.isfinite(centre):
+                pair = [profile.figure_end(figure, side, within is not REAL) for side in (-1, 1)]
+                ends[:, i] = within.back(np.array(pair))
+            elif ends[0, i] != ends[1, i]:  # it is not constant, but has no slope to follow
+                ends[:, i] = np.nan
+        return ends
 
     @property
     def _held(self) -> Any:
@@ -149,9 +194,14 @@ class MLEFit(NormalFit):
         return super()._fields_from(record, version) | own
 
 
+def _row(function: Function, index: int) -> Function:
+    return lambda values: function(values)[[index]]
+
+
 def fit_mle(engine: Engine, settings: Settings) -> MLEFit:
     """Maximise the likelihood; refuse if the maximum is at infinity or at an excluded value."""
     spec = engine.spec
+    _refuse_without_failures(spec)
     unused = [
         k for k, p in spec.priors.items() if not (p.is_default or p.is_fixed or p.law == "flat")
     ]
@@ -169,13 +219,13 @@ def fit_mle(engine: Engine, settings: Settings) -> MLEFit:
     else:
         best = find_modes(target, "likelihood")[0]
     point, factor, value = best.point, best.factor, best.value
-    if not best.is_peak:
+    if not _is_maximum(target.likelihood, best):
         point, factor, value, held = _on_boundary(target, best)
-        values = target.coordinates.to_values(point)
-        ends = ", ".join(f"{name} = {values[name]:.6g}" for name in held)
+        axes = target.coordinates.axes
+        ends = ", ".join(f"{axes[i].name} = {_end(axes[i], point[i]):.6g}" for i in held)
         warnings.append(
             f"The maximum is on the boundary, at {ends}, where Wald intervals do not hold. Use "
-            "kind='profile', the simpler family that this amounts to, or the posterior."
+            "kind='profile', the simpler model that this amounts to, or the posterior."
         )
     elif lack := target.spec.lack():
         warnings.append(f"{lack} Do not rely on this estimate; fix the shape or give it a prior.")
@@ -184,29 +234,56 @@ def fit_mle(engine: Engine, settings: Settings) -> MLEFit:
     )
 
 
-def _on_boundary(target: Target, end: Mode) -> tuple[Array, Array, float, list[str]]:
-    """The maximum with the coordinates that ran to an allowed end of their interval held there."""
-    axes, point = target.coordinates.axes, end.point.copy()
-    held = [
-        i
-        for i, axis in enumerate(axes)
-        if np.isfinite(axis.high - axis.low)
-        and abs(point[i]) > 8
-        and target.spec.variables[axis.name].closed[int(point[i] > 0)]
-    ]
+def _refuse_without_failures(spec: LifeModel) -> None:
+    """Survivors alone are best explained by lives without end, wherever a search might stop."""
+    lives_are_read = spec.unreplicated and not spec.lack()
+    if not (lives_are_read or any(data.n_failures for data in spec.samples.values())):
+        raise NoMaximumError(
+            f"{spec.lack() or 'No unit failed.'} There is no finite MLE for {spec.title}: the "
+            "likelihood does not fall as the lives grow longer. Use the posterior "
+            "(method='nuts'), which exists under proper priors."
+        )
+
+
+def _is_maximum(likelihood: Objective, end: Mode) -> bool:
+    """Whether the likelihood falls all round, and has not just levelled off below rounding."""
+    around = end.point + 0.1 * np.vstack([end.factor.T, -end.factor.T])
+    return end.is_peak and bool(likelihood(around)[:, 0].max() < end.value - 1e-6)
+
+
+def _end(axis: Axis, coordinate: float) -> float:
+    """The end of its range at which a variable is held."""
+    return axis.high if coordinate > 0 and not axis.is_log else axis.low
+
+
+def _on_boundary(target: Target, end: Mode) -> tuple[Array, Array, float, list[int]]:
+    """The maximum with the coordinates that ran to an allowed end of their range held there."""
+    point, held = end.point.copy(), []
+    for i, axis in enumerate(target.coordinates.axes):
+        closed, edge = target.spec.variables[axis.name].closed, point.copy()
+        if np.isfinite(axis.high - axis.low):
+            edge[i] = np.sign(point[i]) * _EDGE
+            reached = abs(point[i]) > 8 and closed[int(point[i] > 0)]
+        else:
+            # How small a spread must be to count as 0 depends on its units, so 0 is tried.
+            edge[i] = target.coordinates.guesses[0][i] - _EDGE
+            reached = axis.is_log and closed[0] and not axis.floored
+            reached = reached and bool(target.likelihood.value(edge) > end.value - 1e-6)
+        if reached:
+            point = edge
+            held.append(i)
     if not held:
         raise _no_maximum(target, end)
-    # Just short of the end, where every formula still has a finite gradient.
-    point[held] = np.sign(point[held]) * 30
     moving = [i for i in range(target.size) if i not in held]
     factor = np.zeros((target.size, len(moving)))
     if moving:
-        rest = maximize(holding(target.likelihood, point, held), point[moving])
-        if not rest.is_peak:
+        restricted = holding(target.likelihood, point, held)
+        rest = maximize(restricted, point[moving])
+        if not _is_maximum(restricted, rest):
             raise _no_maximum(target, end)
         point[moving], factor[moving] = rest.point, rest.factor
     value = float(target.likelihood.value(point))
-    return point, factor, value, [axes[i].name for i in held]
+    return point, factor, value, held
 
 
 def _no_maximum(target: Target, end: Mode) -> NoMaximumError:

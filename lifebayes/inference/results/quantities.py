@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from lifebayes.errors import unknown
 from lifebayes.models.contract.model import LifeModel, Link
 from lifebayes.models.family import Family
@@ -13,7 +15,7 @@ from lifebayes.models.parameter import b_life_probability
 
 type Quantity = str | Callable[[Any], Any]
 
-_AT_TIME = re.compile(r"(R|survival|hazard)\(\s*(\d+\.?\d*(?:[eE][-+]?\d+)?|\.\d+)\s*\)")
+_AT_TIME = re.compile(r"(R|survival|F|hazard)\(\s*(\d+\.?\d*(?:[eE][-+]?\d+)?|\.\d+)\s*\)")
 
 
 class Values:
@@ -28,9 +30,12 @@ class Values:
         return self._spec.distribution(self._values, **self._at)
 
     def __getitem__(self, name: str) -> Any:
-        if name in self._values:
-            return self._values[name]
-        return {**self._values, **self._spec.derived(self._values)}[name]
+        known = self._values
+        if name not in known and not (name == "F" and "R" in known):
+            known = {**known, **self._spec.derived(known)}
+        if name == "F" and "R" in known and name not in known:
+            return self._spec.unreliability(known)
+        return known[name]
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name == "dist":
@@ -42,21 +47,52 @@ class Values:
 
 
 @dataclass(frozen=True)
+class Chance:
+    """A function that gives probabilities, and their log odds without passing through them."""
+
+    value: Callable[[Any], Any]
+    log_odds: Callable[[Any], Any]
+
+    def __call__(self, values: Any) -> Any:
+        """The probabilities."""
+        return self.value(values)
+
+
+def tail(life: Callable[[Any], Family], time: Any, *, failed: bool = False) -> Chance:
+    """The chance that the `life` of the values lasts beyond `time`, or has `failed` by then."""
+
+    def log_odds(values: Any) -> Any:
+        dist = life(values)
+        return (dist.logcdf(time) - dist.logsf(time)) * (1 if failed else -1)
+
+    return Chance(lambda v: life(v).cdf(time) if failed else life(v).survival(time), log_odds)
+
+
+def stress_strength(name: str) -> Chance:
+    """``R``, or its complement ``F``."""
+    other = "F" if name == "R" else "R"
+    return Chance(lambda v: v[name], lambda v: np.log(v[name]) - np.log(v[other]))
+
+
+@dataclass(frozen=True)
 class Figure:
-    """A labelled function of a model's variables."""
+    """A labelled function of a model's variables. `variable` is set if it is one of them."""
 
     label: str
     function: Callable[[Values], Any]
     link: Link = "identity"
+    variable: str | None = None
 
 
 def as_figure(quantity: Quantity, variables: list[str]) -> Figure:
-    """From a function, a variable's name, b10, R(100), hazard(100) or mean_life."""
+    """From a function, a variable's name, b10, R(100), F(100), hazard(100) or mean_life."""
     if callable(quantity):
         name = getattr(quantity, "__name__", "<lambda>")
         return Figure("value" if name == "<lambda>" else name, quantity)
     if quantity in variables:
-        return Figure(quantity, lambda values: values[quantity])
+        return Figure(quantity, lambda values: values[quantity], variable=quantity)
+    if quantity == "F" and "R" in variables:
+        return Figure(quantity, stress_strength("F"), "logit")
     if p := b_life_probability(quantity):
         return Figure(quantity, lambda values: values.dist.quantile(p), "log")
     if quantity == "mean_life":
@@ -65,5 +101,6 @@ def as_figure(quantity: Quantity, variables: list[str]) -> Figure:
         time = float(match[2])
         if match[1] == "hazard":
             return Figure(quantity, lambda values: values.dist.hazard(time), "log")
-        return Figure(quantity, lambda values: values.dist.survival(time), "logit")
-    raise unknown("figure", quantity, [*variables, "b10", "R(100)", "hazard(100)", "mean_life"])
+        return Figure(quantity, tail(lambda v: v.dist, time, failed=match[1] == "F"), "logit")
+    named = ["b10", "R(100)", "F(100)", "hazard(100)", "mean_life"]
+    raise unknown("figure", quantity, [*variables, *["F"] * ("R" in variables), *named])
