@@ -23,7 +23,7 @@ def command(
     scheme: options.SchemeText = None,
     figure: Annotated[
         list[str] | None,
-        typer.Option(help='Also report b10, "R(500)", "hazard(500)" or mean_life.'),
+        typer.Option(help='Also report b10, "R(500)", "F(500)", "hazard(500)" or mean_life.'),
     ] = None,
     prob: options.Prob = 0.95,
     kind: options.Kind = None,
@@ -81,10 +81,9 @@ def deliver(
     """Write a fit's files, then print it with its `figures`, `extra` tables and warnings."""
     with options.collected_warnings() as later:
         summary = result.summary(prob=prob, kind=kind)
-        derived_kind = None if kind == "profile" else kind
         tables = dict(extra or {})
         if figures:
-            tables = {"figures": result.derive(*figures, prob=prob, kind=derived_kind), **tables}
+            tables = {"figures": result.derive(*figures, prob=prob, kind=kind), **tables}
     result.warnings.extend([m for m in (*messages, *later) if m not in result.warnings])
     if save is not None:
         result.save(save)

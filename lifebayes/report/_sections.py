@@ -65,8 +65,7 @@ class Report:
         if fit._at:
             section.lines.append(f"Lives and reliabilities are for {lives[0].label}.")
         if self.quantities:
-            kind = None if self.kind == "profile" else self.kind
-            asked = fit.derive(*self.quantities, prob=self.prob, kind=kind)
+            asked = fit.derive(*self.quantities, prob=self.prob, kind=self.kind)
             section.tables.append(self._estimates(asked, "Figures asked for"))
         for life in lives:
             unit, times = f" {life.unit}" if life.unit else "", _round_times(life)

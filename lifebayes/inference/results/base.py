@@ -25,7 +25,7 @@ from lifebayes.inference.engines.base import Engine
 from lifebayes.inference.results import display, intervals, prediction
 from lifebayes.inference.results.convergence import Convergence, Verdict
 from lifebayes.inference.results.display import Block, Printed
-from lifebayes.inference.results.quantities import Figure, Quantity, Values, as_figure
+from lifebayes.inference.results.quantities import Figure, Quantity, Values, as_figure, tail
 from lifebayes.inference.settings import Settings
 from lifebayes.models.contract.model import LifeModel, Link
 from lifebayes.models.family import Family
@@ -294,6 +294,8 @@ class Fit(Printed, ABC):
         Each is a parameter's name, a B-life such as ``"b10"``, ``"R(500)"``, ``"hazard(500)"``,
         ``"mean_life"``, or a function. The function receives an object with the parameters as
         arrays and the distribution's methods, as in ``lambda d: d.quantile(0.5) / d.scale``.
+        ``"F(500)"`` is 1 − R(500), and ``"F"`` is 1 − R for stress and strength; both keep their
+        digits however small they are.
         """
         if not figures:
             raise LifebayesError("Name at least one figure, as in fit.derive('b10').")
@@ -308,8 +310,13 @@ class Fit(Printed, ABC):
         if not points.size:
             raise LifebayesError(f"Give at least one value of {name}.")
 
+        def life(values: Draws) -> Family:
+            return self._spec.distribution(values, **self._at)
+
         def part(x: Array) -> Function:
-            return lambda v: getattr(self._spec.distribution(v, **self._at), method)(x[:, None])
+            if method == "survival":
+                return tail(life, x[:, None])
+            return lambda values: getattr(life(values), method)(x[:, None])
 
         pieces = np.array_split(points, -(-points.size // _TIMES_AT_ONCE))
         return self._report(

@@ -68,7 +68,8 @@ class PosteriorFit(Fit):
             values = function(points)
             # A node of no consequence can lie where a formula overflows.
             values = np.where(np.isfinite(values) | (weights > 1e-13), values, 0.0)
-            mean = values @ weights
+            # The weights sum to 1 only up to rounding, which must not take a probability past 1.
+            mean = (values @ weights).clip(values.min(axis=1), values.max(axis=1))
             sd = np.sqrt((values - mean[:, None]) ** 2 @ weights)
         return mean, np.where(np.isinf(mean), np.inf, sd)
 

@@ -104,7 +104,7 @@ class _Runner:
         if kind not in fit._interval_kinds:
             kind = fit._interval_kinds[0]
         named = fit._figure(figure)
-        if figure in fit._spec.free:
+        if figure in fit._spec.free and fit._uses_priors:
             row = fit._names.index(named.label)
             columns = [column[row] for column in fit._describe_variables(self.prob, kind)]
         else:

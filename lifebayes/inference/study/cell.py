@@ -20,7 +20,7 @@ from lifebayes.models.contract.samples import FamilyModel
 from lifebayes.models.family import Family
 from lifebayes.models.priors.defaults import priors_by_variable
 from lifebayes.models.single.model import SingleSample
-from lifebayes.models.two_samples.interference import probability_below
+from lifebayes.models.two_samples.interference import probability_below, probability_not_below
 from lifebayes.models.two_samples.model import TwoSamples, family_pair, variable_names
 
 type Test = tuple[LifeData, ...]
@@ -85,12 +85,14 @@ class Cell:
         equal = [name for name, value in x.values.items() if value == y.values.get(name)]
         if figure == "R":
             return "R", float(probability_below(x, y, equal))
+        if figure == "F":
+            return "F", float(probability_not_below(x, y, equal))
         names = variable_names((type(x), type(y)), [k for k in self.shared if k in equal])
         truths = {
             v: d.values[k] for d, own in zip((x, y), names, strict=True) for k, v in own.items()
         }
         if not isinstance(figure, str) or figure not in truths:
-            raise unknown("figure", figure, ["R", *truths])
+            raise unknown("figure", figure, ["R", "F", *truths])
         return figure, float(truths[figure])
 
     def resolved(self, priors: Mapping[str, Any]) -> dict[str, Any]:

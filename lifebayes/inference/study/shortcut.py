@@ -12,6 +12,7 @@ from lifebayes._types import Array
 from lifebayes.censoring.schemes import JointTypeII
 from lifebayes.inference.comparison.resampling import Bootstrap
 from lifebayes.inference.results import intervals
+from lifebayes.inference.results.ranges import POSITIVE, PROBABILITY
 from lifebayes.inference.study.cell import Cell, Job, Test
 from lifebayes.inference.study.estimators import BOOTSTRAPS, DRAWS, RESAMPLES
 from lifebayes.inference.study.gie_batch import GieBatch, Rows
@@ -123,7 +124,7 @@ class Shortcut:
             seed=seed,
             warnings=[],
             _title=GIE.name,
-            _links=["logit" if figure == "R" else "log" for figure in job.truths],
+            _ranges=[PROBABILITY if figure == "R" else POSITIVE for figure in job.truths],
             _observed=(observed[:, 0], observed[:, 1]),
             _errors=errors,
         )
