@@ -16,7 +16,7 @@ VARIABLES = {
     "lag": COEFFICIENT,
     "loading": COEFFICIENT,
     "noise_sd": Parameter(),
-    "effect_sd": Parameter(),
+    "effect_sd": Parameter(closed=(True, False)),
     "effect_link": COEFFICIENT,
     "value_link": COEFFICIENT,
 }
