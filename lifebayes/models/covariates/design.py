@@ -21,6 +21,7 @@ from lifebayes.models.covariates.columns import (
     levels_of,
 )
 from lifebayes.models.covariates.formula import Node, parse_formula
+from lifebayes.models.covariates.rounding import MOST_LEFT, rounded_from
 
 # In eV/K, from the defined values of k and e.
 BOLTZMANN = 1.380649e-23 / 1.602176634e-19
@@ -133,6 +134,25 @@ class Design:
         scaled = (some - some.mean(axis=0)) / (self._sd * np.sqrt(len(some)))
         involved = {i for index, others in _dependent(scaled) for i in (index, *others)}
         return [self.names[i] for i in sorted(involved)]
+
+    def cautions(self) -> list[str]:
+        """A sentence if a covariate repeats others but for rounding, as °C does °F."""
+        if len(self.names) < 2:
+            return []
+        factors = [[self._parsed.factors[i] for i, _ in product] for product in self._products]
+        sources = [{name for node in nodes for name in node.columns} for nodes in factors]
+        for index in np.flatnonzero(self.own_spread < MOST_LEFT * self._sd).tolist():
+            # Terms of one covariate, such as x and x², are exact however it was rounded.
+            others = [i for i, used in enumerate(sources) if not used & sources[index]]
+            chosen = [index, *others]
+            if copied := rounded_from(self.centred[:, chosen], self.centre[chosen]):
+                listed = " and ".join(self.names[chosen[i]] for i in copied)
+                return [
+                    f"The columns are collinear up to rounding: {self.names[index]} follows from "
+                    f"{listed}, so their separate effects are fitted to rounding errors and mean "
+                    "nothing. Leave one of them out."
+                ]
+        return []
 
     def _find_levels(self, node: Node) -> list[str] | None:
         """The categories of a factor, the reference first; None for a number."""
