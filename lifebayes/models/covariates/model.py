@@ -223,11 +223,12 @@ class CovariateModel(LifeModel):
     def cautions(self, draws: Draws) -> list[str]:
         names = self._undetermined() if self.design.names else []
         if not names:
-            return []
+            return self.design.cautions()
         return [
+            *self.design.cautions(),
             f"The failures alone do not determine the effect of {', '.join(names)}, as when no "
             "unit of a category or a stress level has failed. The data may then bound it on one "
-            "side only: merge categories, or give it a prior that you can defend."
+            "side only: merge categories, or give it a prior that you can defend.",
         ]
 
     def _undetermined(self) -> list[str]:

@@ -318,7 +318,7 @@ class Degradation(ReadingModel):
 
     def cautions(self, draws: Draws) -> list[str]:
         """Sentences on a long extrapolation and on the quadrature."""
-        found, reach = [], self.time / self.readings.time.max()
+        found, reach = self.design.cautions(), self.time / self.readings.time.max()
         if reach > _FAR:
             found.append(
                 f"The typical life is {reach:,.0f} times as long as the test, so it rests on the "
