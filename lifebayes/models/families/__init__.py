@@ -4,6 +4,8 @@ import importlib
 import pkgutil
 from typing import Any
 
+import numpy as np
+
 from lifebayes.errors import LifebayesError, unknown
 from lifebayes.models.family import REGISTRY, Family
 from lifebayes.models.limited_failure import PREFIX, LimitedFailure, limited
@@ -61,7 +63,15 @@ def family_record(family: type[Family]) -> dict[str, Any]:
             f"Cannot save a fit of {family.__name__}: give the class a `name` of its own, by which "
             "lb.load can find it again."
         )
-    return {"name": family.name, "constants": {k: c.value for k, c in family._constants.items()}}
+    record = {"name": family.name, "constants": {k: c.value for k, c in family._constants.items()}}
+    return record if family.__module__.startswith(__name__) else record | {"curve": _curve(family)}
+
+
+def _curve(family: type[Family]) -> list[float]:
+    """Values of a user's formula at times of every size, also where the data would not test it."""
+    typical = {name: np.float64(p.typical) for name, p in family.parameters.items()}
+    logsf = family._unchecked(**typical).logsf(np.logspace(-6, 12, 37))
+    return np.nan_to_num(logsf).tolist()
 
 
 def family_from_record(record: dict[str, Any]) -> type[Family]:
@@ -75,4 +85,10 @@ def family_from_record(record: dict[str, Any]) -> type[Family]:
             f"it uses the family {record['name']!r}, which is not built in. A saved fit holds no "
             "code, so define or import that class first."
         ) from None
-    return family.with_constants(**record["constants"])
+    family = family.with_constants(**record["constants"])
+    if "curve" in record and not np.allclose(_curve(family), record["curve"], 1e-6, 1e-12):
+        raise LifebayesError(
+            f"the family {record['name']!r} had another formula when it was saved, so it is not "
+            "the same model: define it as it was then. Values declared with lb.Constant are saved."
+        )
+    return family
