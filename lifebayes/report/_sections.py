@@ -68,8 +68,7 @@ class Report:
         if len(lives) == 1 and (whose := lives[0].fit._whose):
             section.lines.append(f"Lives and reliabilities are for {whose}.")
         if self.quantities:
-            kind = None if self.kind == "profile" else self.kind
-            asked = fit.derive(*self.quantities, prob=self.prob, kind=kind)
+            asked = fit.derive(*self.quantities, prob=self.prob, kind=self.kind)
             about = [f"({asked.attrs['life']})"] if "life" in asked.attrs else []
             section.tables.append(self._estimates(asked, " ".join(["Figures asked for", *about])))
         for life in lives:
