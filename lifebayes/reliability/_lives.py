@@ -17,6 +17,8 @@ from lifebayes.models.family import Family
 from lifebayes.reliability._quadrature import HUGE, LANDMARKS, TINY, over_time
 
 _SLOPE_STEP = 1e-5
+# Below this log, a probability that was summed as it stands may have lost terms to underflow.
+_UNDERFLOW = -640.0
 
 
 class Composite(Family):
@@ -59,7 +61,8 @@ class Composite(Family):
         before, after = (self._time_at(x + step) for step in (-_SLOPE_STEP, _SLOPE_STEP))
         low, high = (np.log(-self._logsf(time)) for time in (before, after))
         value = 0.5 * (low + high) + np.log(np.maximum(high - low, 0.0) / (after - before))
-        return np.where(np.isnan(value) & (low < 0), -np.inf, value)
+        # H itself has underflowed or overflowed.
+        return np.where(np.isnan(value) & ~np.isnan(low), np.copysign(np.inf, low), value)
 
     def _logpdf(self, t: Any) -> Any:
         return self._log_hazard(t) + self._logsf(t)
@@ -205,10 +208,20 @@ class KOutOfN(Composite):
             counts = count_distribution(failed, alive, fatal)
             sf, cdf = counts[:-1].sum(axis=0), counts[-1]
         with np.errstate(all="ignore"):
-            return np.where(cdf < 0.5, np.log1p(-cdf), np.log(sf))
+            logsf = np.where(cdf < 0.5, np.log1p(-cdf), np.log(sf))
+        if (far := logsf < _UNDERFLOW).any():
+            logsf[far] = _log_at_least(self.k, [np.broadcast_to(v, far.shape)[far] for v in logsfs])
+        return logsf
 
     def _logsf(self, t: Any) -> Any:
         return self._combine([part.logsf(t) for part in self.parts])
+
+    def _logcdf(self, t: Any) -> Any:
+        logcdf = super()._logcdf(t)
+        if not (early := logcdf < _UNDERFLOW).any():
+            return logcdf
+        fatal = len(self.parts) - self.k + 1
+        return np.where(early, _log_at_least(fatal, [p.logcdf(t) for p in self.parts]), logcdf)
 
     def _never_fails(self) -> Any:
         return self._combine([part._final_tails()[1] for part in self.parts])
@@ -230,3 +243,14 @@ def count_distribution(yes: Sequence[Any], no: Sequence[Any], most: int) -> Arra
         counts[:top] *= q
         counts[1 : top + 1] += moved
     return counts
+
+
+def _log_at_least(least: int, log_chances: Sequence[Any]) -> Array:
+    """The log probability of `least` or more events: `count_distribution` in logs, and slower."""
+    counts = np.full((least + 1, *np.broadcast_shapes(*map(np.shape, log_chances))), -np.inf)
+    counts[0] = 0.0
+    for log_chance in log_chances:
+        moved = counts[:-1] + log_chance
+        counts[:-1] += xp.log1mexp(log_chance)
+        counts[1:] = np.logaddexp(counts[1:], moved)
+    return counts[-1]
