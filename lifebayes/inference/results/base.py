@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import secrets
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -72,6 +73,8 @@ class Fit(Printed, ABC):
     _settings: Settings
     _at: Mapping[str, Any] = field(default_factory=dict)
     _ran_on: str
+    # Names the run, so that its copies are known for the same evidence; empty in older files.
+    _run_id: str = field(default_factory=lambda: secrets.token_hex(16))
     warnings: list[str]
 
     @classmethod
@@ -122,12 +125,14 @@ class Fit(Printed, ABC):
 
     def _to_record(self) -> dict[str, Any]:
         """What a saved file holds besides the model and the settings, as for a model's record."""
-        return {"at": dict(self._at), "warnings": list(self.warnings), "engine": self._ran_on}
+        record = {"at": dict(self._at), "warnings": list(self.warnings), "engine": self._ran_on}
+        return record | {"run": self._run_id}
 
     @classmethod
     def _fields_from(cls, record: dict[str, Any], version: int) -> dict[str, Any]:
         """The fields that `_to_record` stored, from any `version` up to `_record_version`."""
-        return {"_at": record["at"], "warnings": record["warnings"], "_ran_on": record["engine"]}
+        found = {"_at": record["at"], "warnings": record["warnings"], "_ran_on": record["engine"]}
+        return found | {"_run_id": record.get("run", "")}
 
     @property
     def _size(self) -> int:
