@@ -5,6 +5,7 @@ returns an array with that axis last. A plain distribution is a batch of one. `I
 the draws of the fits, runs the calculation in chunks, and summarises what comes back.
 """
 
+import hashlib
 from collections.abc import Callable, Mapping, Sequence
 from operator import itemgetter
 from typing import Any
@@ -93,8 +94,9 @@ def components(given: Any) -> dict[Any, Source]:
 class Inputs:
     """The distributions behind `sources`, draw by draw.
 
-    A fit has the same draws wherever it appears, and so do its ``at`` views. Different fits are
-    shuffled separately, which makes them independent even if they were run with one seed.
+    A fit has the same draws wherever it appears, and so do its ``at`` views and its saved or
+    pickled copies. Different fits are shuffled separately, which makes them independent even if
+    they were run with one seed.
     """
 
     def __init__(
@@ -126,17 +128,17 @@ class Inputs:
         self.notes: list[str] = []
         self._time_unit = self._shared_unit([*(fit.data for fit in fits), *samples])
         self._basis = self._say_how(fits, samples)
-        self._streams: dict[int, int] = {}
+        self._streams: dict[int | str, int] = {}
         self._members = {key: self._batch(leaf) for key, leaf in leaves.items()}
         for source in sources:
             self.assume_independent([source])
 
     def assume_independent(self, sources: Sequence[Any]) -> None:
         """Warn if `sources` hold both lives of a pair, which their fit says are dependent."""
-        sides: dict[int, set[str]] = {}
+        sides: dict[str, set[str]] = {}
         for leaf in (leaf for source in sources for leaf in _leaves(source)):
             if isinstance(leaf, Fit) and leaf._spec.view(leaf._at).is_dependent:
-                sides.setdefault(id(leaf._spec), set()).add(leaf._spec.view(leaf._at).label)
+                sides.setdefault(evidence(leaf), set()).add(leaf._spec.view(leaf._at).label)
         if any(len(found) > 1 for found in sides.values()):
             self.caution(
                 "The lives of a bivariate fit are combined here as if they were independent. To "
@@ -177,7 +179,7 @@ class Inputs:
             return Empirical.bootstrap(leaf, self.size, self._plugs_in, self._rng(id(leaf), 0))
         dist = leaf
         if isinstance(leaf, Fit):
-            values = thinned(leaf, self.size, self._rng(id(leaf._spec), leaf.seed))
+            values = thinned(leaf, self.size, self._rng(evidence(leaf), leaf.seed))
             if self._plugs_in:
                 best = leaf._one_point()
                 values = {name: np.append(v, best[name]) for name, v in values.items()}
@@ -192,7 +194,7 @@ class Inputs:
             )
         return given_positive(dist)
 
-    def _rng(self, owner: int, seed: int) -> np.random.Generator:
+    def _rng(self, owner: int | str, seed: int) -> np.random.Generator:
         stream = self._streams.setdefault(owner, len(self._streams))
         return np.random.default_rng([seed, _STREAM, stream])
 
@@ -293,6 +295,13 @@ class Inputs:
         """The column for yes-or-no answers: each one itself, or its posterior probability."""
         share = self.mean(holds)
         return {"probability": share} if self.is_uncertain else {"holds": share > 0.5}
+
+
+def evidence(fit: Fit) -> str:
+    """What the copies of one fit have in common. An older file is known by its draws."""
+    if fit._run_id:
+        return fit._run_id
+    return hashlib.sha256(b"".join(v.tobytes() for _, v in sorted(fit._draws.items()))).hexdigest()
 
 
 def thinned(fit: Fit, size: int, rng: np.random.Generator) -> Draws:

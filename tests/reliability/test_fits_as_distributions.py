@@ -1,4 +1,5 @@
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -42,6 +43,23 @@ def test_one_fit_shares_its_draws_however_it_is_nested(fit):
     assert system.survival(80)["sd"].item() == pytest.approx(expected.std(), rel=1e-10)
     order = rel.failure_order([fit, fit], 1)
     np.testing.assert_allclose(order[["lower", "upper"]], 0.5, atol=1e-5)
+
+
+@pytest.mark.parametrize("method", ["nuts", "exact", "mle"])
+def test_copies_of_a_fit_are_one_piece_of_evidence(method, tmp_path):
+    fit = lb.fit(DATA, "weibull", method=method, seed=1)
+    fit.save(tmp_path / "fit.nc")
+    loaded = [lb.load(tmp_path / "fit.nc") for _ in range(5)]
+    pickled = [pickle.loads(pickle.dumps(fit)) for _ in range(5)]
+    expected = rel.series([fit] * 5).survival(40)[COLUMNS[:-1]]
+    assert expected["sd"].item() == pytest.approx(np.std(fit.distribution().survival(40) ** 5))
+    for copies in (loaded, pickled, [fit, *loaded[:2], *pickled[:2]]):
+        np.testing.assert_allclose(rel.series(copies).survival(40)[COLUMNS[:-1]], expected)
+
+
+def test_copies_of_a_file_from_an_earlier_release_are_too():
+    first, second = (lb.load(Path(__file__).parents[1] / "saved/v1/nuts.nc") for _ in range(2))
+    assert rel.series(first, second).quantile(0.1).equals(rel.series(first, first).quantile(0.1))
 
 
 def test_two_fits_with_one_seed_are_independent(fit):
