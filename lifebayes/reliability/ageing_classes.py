@@ -8,11 +8,13 @@ import pandas as pd
 from lifebayes._scalars import probability
 from lifebayes._types import Array
 from lifebayes.censoring.data import LifeData
+from lifebayes.models.families.birnbaum_saunders import BirnbaumSaunders
 from lifebayes.models.family import Family
 from lifebayes.reliability._ageing_tests import class_p_values
 from lifebayes.reliability._answers import Answer
+from lifebayes.reliability._convolution import convolves
 from lifebayes.reliability._inputs import COSTLY, Inputs
-from lifebayes.reliability._lives import Composite, tail_index
+from lifebayes.reliability._lives import Composite, bound, tail_index
 from lifebayes.reliability._profile import Profile, cells
 from lifebayes.reliability.systems import NO_MEAN
 
@@ -38,6 +40,8 @@ _LEVELS = np.concatenate([np.geomspace(1e-30, 1e-4, 14)[:-1], np.geomspace(1e-4,
 # Systems and residual moments are computed numerically, and are not trusted so far out.
 _NUMERICAL = (_LEVELS > 1e-13) & (_LEVELS < 25)
 _TOLERANCE = 1e-6
+# How far the tail is followed, and how closely: in general, and through a convolution.
+_TAIL, _CONVOLVED_TAIL = (1e24, _TOLERANCE), (1e6, 0.02)
 
 
 def ageing(dist: Any, *, prob: float = 0.95, draws: int | None = None) -> Answer:
@@ -46,7 +50,8 @@ def ageing(dist: Any, *, prob: float = 0.95, draws: int | None = None) -> Answer
     With hazard h and cumulative hazard H: IHR if h rises; IHRA if H(t)/t rises; NBU if
     H(s + t) ≥ H(s) + H(t); NBUHR if h(t) ≥ h(0); NBUHRA if H(t)/t ≥ h(0); DMRL and DVRL if the
     mean and the variance of the remaining life fall. Each has a dual with the sense reversed. The
-    exponential is in all fourteen. The definitions are checked on a grid of about 100 ages.
+    exponential is in all fourteen. The definitions are checked on a grid of about 150 ages, which
+    runs far into the tail: the hazard of a narrow lognormal falls only when no unit is left.
 
     Parameters
     ----------
@@ -113,19 +118,36 @@ def _memberships(life: Family) -> list[Any]:
     # A power-law tail rules out wear-out in the end, and a last possible age rules out its dual.
     index = tail_index(life)
     light, endless = np.isinf(index), life.support[1] == np.inf or index == 0
+    # This hazard comes down to its limit, as 1/t, by too little to be seen if the shape is small.
+    lasting = light & (not isinstance(life, BirnbaumSaunders))
+    (rising, falling), on_average, on_doubling = _in_the_tail(life, levels[-1])
     found = []
     for gaps, wears, improves in (
-        (_rises(hazard), light, endless),
-        (_rises(average), light, endless),
-        ((together, -together), light, endless),
+        (_rises(hazard), lasting & rising, endless & falling),
+        (_rises(average), lasting & on_average[0], endless & on_average[1]),
+        ((together, -together), lasting & on_doubling[0], endless & on_doubling[1]),
         ((hazard - start, start - hazard), light | (start == -np.inf), True),
         ((average - start, start - average), light | (start == -np.inf), True),
-        (_rises(-mean), light, (index > 1) & endless),
-        (_rises(-variance), light, (index > 2) & endless),
+        # So far out, the remaining life is nearly exponential with the mean 1/h.
+        (_rises(-mean), lasting & rising, (index > 1) & endless & falling),
+        (_rises(-variance), lasting & rising, (index > 2) & endless & falling),
     ):
         up, down = (~np.any(gap < -_TOLERANCE, axis=0) for gap in gaps)
         found += [up & wears, down & improves]
     return [*found, index <= 1, index <= 2]
+
+
+def _in_the_tail(life: Family, start: float) -> list[list[Any]]:
+    """Whether IHR, IHRA and NBU, and their duals, hold beyond the cumulative hazard `start`."""
+    end, tolerance = _CONVOLVED_TAIL if convolves(life) else _TAIL
+    time = _resolved(life, bound(life, np.geomspace(start, end, 50)[:, None], upper=True))
+    cumulative = -life.logsf(time)
+    logs = np.log([life.hazard(time), cumulative / time, -life.logsf(2 * time) / cumulative / 2])
+    hazard, average, doubled = np.where(np.isfinite(logs) & (cumulative < 100 * end), logs, np.nan)
+    return [
+        [~np.any(gap < -tolerance, axis=0) for gap in gaps]
+        for gaps in (_rises(hazard), _rises(average), (doubled, -doubled))
+    ]
 
 
 def _resolved(life: Family, time: Array, margin: float = 1e-9) -> Array:

@@ -30,6 +30,15 @@ def classes(dist):
         (lb.Lomax(shape=3, scale=1), DUALS),
         (lb.Kumaraswamy(a=2, b=0.2), WEAR),
         (lb.LogNormal(mu=0, sigma=0.5), {"NBUHR", "NBUHRA"}),
+        # These hazards fall only after a cumulative hazard of 1,000 or more.
+        (lb.LogNormal(mu=0, sigma=0.02), {"NBUHR", "NBUHRA"}),
+        (lb.LogNormal(mu=5, sigma=1e-4), {"NBUHR", "NBUHRA"}),
+        (lb.BirnbaumSaunders(shape=0.17, scale=131), {"NBUHR", "NBUHRA"}),
+        (lb.BirnbaumSaunders(shape=0.001, scale=1), {"NBUHR", "NBUHRA"}),
+        (rel.parallel([lb.LogNormal(mu=0, sigma=0.05)] * 2), {"NBUHR", "NBUHRA"}),
+        (rel.standby([lb.LogNormal(mu=0, sigma=0.1)] * 2), {"NBUHR", "NBUHRA"}),
+        (rel.parallel([lb.Weibull(shape=8, scale=1000)] * 2), WEAR),
+        (rel.standby([lb.Weibull(shape=8, scale=1000)] * 2), WEAR),
         # V′ = h·(V − M²), and here the residual life is always more spread than an exponential.
         (lb.LogNormal(mu=0, sigma=1), {"NBUHR", "NBUHRA", "IVRL"}),
         (lb.LogLogistic(shape=4, scale=1), {"NBUHR", "NBUHRA"}),
