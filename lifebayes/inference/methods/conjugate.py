@@ -57,7 +57,8 @@ def conjugates(spec: LifeModel) -> list[Conjugate]:
         prior, variable = spec.priors[name], symbol(name)
         samples, usable = {}, prior.law == "gamma" and prior.support == (0, np.inf)
         for index, (member, data) in enumerate(zip(members, spec.samples.values(), strict=True)):
-            uses = [k for k, v in member.values.items() if variable in ancestors([as_expr(v)])]
+            inputs = {k: set(ancestors([as_expr(v)])) for k, v in member.values.items()}
+            uses = [k for k, nodes in inputs.items() if variable in nodes]
             if uses:
                 rows = samples[index] = data.merged()
                 usable &= uses == [member.survival_power] and getattr(member, uses[0]) is variable
