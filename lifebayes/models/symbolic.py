@@ -11,6 +11,7 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable, Container, Iterable
+from numbers import Real
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -27,6 +28,15 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     "and": operator.and_,
     "or": operator.or_,
 }
+# NumPy functions that are traced as other operations.
+_SPELLED_OUT: dict[str, Callable[..., Any]] = {
+    "power": operator.pow,
+    "greater": operator.gt,
+    "greater_equal": operator.ge,
+    "equal": operator.eq,
+    "not_equal": operator.ne,
+    "invert": operator.invert,
+}
 _INTERNED: WeakValueDictionary[tuple[Any, ...], Expr] = WeakValueDictionary()
 
 
@@ -34,8 +44,16 @@ def _binary(op: str, swap: bool = False) -> Callable[[Expr, Any], Expr]:
     return lambda self, other: apply(op, other, self) if swap else apply(op, self, other)
 
 
+class BranchError(TypeError):
+    """A formula asked for the truth of a traced value."""
+
+
 class Expr:
-    """One node of a graph. Equal expressions are the same object, so common terms are shared."""
+    """One node of a graph. Equal expressions are the same object, so common terms are shared.
+
+    ``==`` is traced like any other comparison, so compare nodes with ``is``. They can be in sets
+    and be keys, where no two share a hash, but a list cannot be searched for one.
+    """
 
     __slots__ = ("__weakref__", "args", "op", "value")
     op: str
@@ -59,6 +77,21 @@ class Expr:
     __and__, __rand__ = _binary("and"), _binary("and", True)
     __or__, __ror__ = _binary("or"), _binary("or", True)
 
+    __hash__ = object.__hash__
+
+    def __eq__(self, other: object) -> Any:
+        if not isinstance(other, Expr | Real | np.bool_ | np.ndarray):
+            return NotImplemented
+        return (self <= other) & (self >= other)
+
+    def __ne__(self, other: object) -> Any:
+        equal = self.__eq__(other)
+        return equal if equal is NotImplemented else ~equal
+
+    def __invert__(self) -> Expr:
+        """The negation of a condition, which is 0 or 1."""
+        return self < 0.5
+
     def __neg__(self) -> Expr:
         return apply("negative", self)
 
@@ -75,7 +108,7 @@ class Expr:
         return apply("exp", self * apply("log", base))
 
     def __bool__(self) -> bool:
-        raise TypeError("A formula cannot branch on a value with `if`; use xp.where.")
+        raise BranchError("A formula cannot branch on a value with `if`; use xp.where.")
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *args: Any, **kwargs: Any) -> Any:
         """Let NumPy scalars, and functions such as `np.exp`, take part in a trace."""
@@ -84,8 +117,7 @@ class Expr:
             return NotImplemented
         if name in OPERATORS or name in _UNARY:
             return apply(name, *args)
-        other = {"power": operator.pow, "greater": operator.gt, "greater_equal": operator.ge}
-        return other[name](*map(as_expr, args)) if name in other else NotImplemented
+        return _SPELLED_OUT[name](*map(as_expr, args)) if name in _SPELLED_OUT else NotImplemented
 
 
 def symbol(name: str) -> Expr:
@@ -145,6 +177,13 @@ def _is_exponential(node: Expr) -> bool:
     if node.op in ("multiply", "divide"):
         return all(arg is ONE or _is_exponential(arg) for arg in node.args)
     return node.op == "exp"
+
+
+def is_equality(node: Expr) -> bool:
+    """Whether `node` is what ``a == b`` is traced as."""
+    if node.op != "and" or any(arg.op != "less_equal" for arg in node.args):
+        return False
+    return all(map(operator.is_, node.args[0].args, reversed(node.args[1].args)))
 
 
 def ancestors(outputs: Iterable[Expr], known: Container[Expr] = ()) -> list[Expr]:
