@@ -16,6 +16,7 @@ from lifebayes._cache import cache
 from lifebayes._types import Seed
 from lifebayes.errors import LifebayesError, unknown
 from lifebayes.models import moments, xp
+from lifebayes.models.equality import compare_by_value
 from lifebayes.models.parameter import Constant as Constant, Parameter
 
 # Named subclasses, built in or the user's own. `families.get_family` is the way to look one up.
@@ -76,6 +77,7 @@ class Family:
             kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
             signature = inspect.Signature([inspect.Parameter(p, kind) for p in cls.parameters])
             cls.__signature__ = signature  # type: ignore[attr-defined]
+        compare_by_value(cls)
         if vars(cls).get("name"):
             _register(cls)
 
