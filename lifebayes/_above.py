@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from lifebayes.models.pymc.distributions import to_pymc as to_pymc
     from lifebayes.models.pymc.priors import from_pymc as from_pymc
     from lifebayes.models.stretched import stretched as stretched
+    from lifebayes.reliability._specimens import specimens as specimens
     from lifebayes.report import plots as plots
     from lifebayes.report.html import write_report as write_report
 else:
