@@ -20,7 +20,8 @@ from lifebayes.models.families import get_family
 from lifebayes.models.family import Family
 from lifebayes.models.modes.composites import Composite
 from lifebayes.models.single.model import SingleSample
-from lifebayes.reliability._inputs import one_member, thinned
+from lifebayes.reliability._inputs import Assembly, one_member, thinned
+from lifebayes.reliability._specimens import specimens
 
 _PROPOSALS = 1024
 _DEGREES = 4
@@ -30,7 +31,8 @@ _DEGREES = 4
 class Outlook:
     """The lives that a test may meet, one for each replicate, and how it will be analysed."""
 
-    truth: Family
+    truth: Any
+    family: type[Family]
     priors: Mapping[str, Any]
     earlier: LifeData | None
     figure: Figure
@@ -40,6 +42,7 @@ class Outlook:
     def of(
         cls,
         dist: Any,
+        family: str | type[Family] | None,
         priors: Mapping[str, Any] | None,
         quantity: Quantity,
         carry: bool,
@@ -52,11 +55,17 @@ class Outlook:
                 "carry=True pools the new test with the data of a one-sample fit from lb.fit. "
                 "For anything else, state what is already known as priors."
             )
-        if isinstance(dist, Fit):
+        truth: Any
+        analysis = None if family is None else get_family(family)
+        if isinstance(dist, Assembly):
+            (truth,), source = specimens([dist], size, rng, plug_in=False), repr(dist)
+            analysis = analysis or get_family("weibull")
+        elif isinstance(dist, Fit):
             truth = dist._spec.distribution(thinned(dist, size, rng), **dist._at)
             basis = "posterior" if dist._has_draws else "normal approximation"
             source = f"the {basis} of the {dist.family} fit"
-            priors = dist._spec.with_priors(priors or {}).priors if single else priors
+            if single and analysis in (None, type(truth)):
+                priors = dist._spec.with_priors(priors or {}).priors
         elif isinstance(dist, Family):
             truth, source = one_member(dist), repr(dist)
         else:
@@ -70,16 +79,27 @@ class Outlook:
                     f"are no data to set a default. Give priors for {', '.join(vague)}."
                 )
             truth, source = model.distribution(model.sample_prior(size, rng)), "the prior"
-        if isinstance(truth, Composite):
+            if analysis not in (None, type(truth)):
+                raise LifebayesError(
+                    "Planning from a prior analyses the test in the prior's own family, so leave "
+                    "family out."
+                )
+        if analysis is None and isinstance(truth, Composite):
             raise LifebayesError(
                 "A planned test is analysed as one sample from one family, which a mixture or "
-                "competing risks are not. Plan for one mode with fit.at(mode=...), or fit a single "
-                "family to the same data."
+                "competing risks are not. Plan for one mode with fit.at(mode=...), or name the "
+                "family of the analysis, as in family='weibull'."
             )
-        model = _unobserved(type(truth), priors)
-        figure = as_figure(quantity, list(dict.fromkeys([*model.variables, *truth.parameters])))
+        analysis = analysis or type(truth)
+        if analysis.discrete != truth.discrete:
+            raise LifebayesError(
+                f"The lives are {'discrete' if truth.discrete else 'continuous'}, and "
+                f"{analysis._label()} is not. Analyse them in a family of their own kind."
+            )
+        model = _unobserved(analysis, priors)
+        figure = as_figure(quantity, list(dict.fromkeys([*model.variables, *analysis.parameters])))
         given = {name: model.priors[name] for name in priors or {}}
-        return cls(truth, given, dist.data if carry else None, figure, source)
+        return cls(truth, analysis, given, dist.data if carry else None, figure, source)
 
     @property
     def is_relative(self) -> bool:
@@ -91,7 +111,7 @@ class Outlook:
         if self.earlier is not None:
             columns = zip(self.earlier._columns, data._columns, strict=True)
             data = LifeData._of(tuple(map(np.concatenate, columns)), None, None, None)
-        model = SingleSample(data=data, family=type(self.truth), priors=self.priors)
+        model = SingleSample(data=data, family=self.family, priors=self.priors)
         laplace = approximate(engine_for(model).target)
         small = laplace.target.size <= 2
         points, weights = ExactPosterior(laplace).nodes if small else _importance(laplace)

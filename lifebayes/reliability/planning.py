@@ -19,6 +19,7 @@ from lifebayes.errors import LifebayesError, warn
 from lifebayes.inference.results.display import Block, Printed
 from lifebayes.inference.results.quantities import Quantity
 from lifebayes.inference.settings import seed_number
+from lifebayes.models.family import Family
 from lifebayes.reliability._answers import Answer
 from lifebayes.reliability._preposterior import Outlook
 
@@ -64,6 +65,7 @@ def plan_test(
     schemes: Sequence[Scheme] | Mapping[str, Scheme],
     figure: Quantity = "b10",
     *,
+    family: str | type[Family] | None = None,
     priors: Mapping[str, Any] | None = None,
     carry: bool = False,
     unit_cost: float = 0.0,
@@ -88,12 +90,15 @@ def plan_test(
 
     Parameters
     ----------
-    dist : fit, distribution, or family
+    dist : fit, distribution, system or family
         Where the true parameters come from: an earlier fit, planning values, or a family's name
-        or class with a proper prior for every parameter.
+        or class with a proper prior for every parameter. With a system, each unit on test is a
+        whole system.
     schemes : list or dict of Scheme
     figure : str or callable
         As in `Fit.derive`: ``"b10"``, ``"R(500)"``, ``"mean_life"``, a parameter or a function.
+    family : str or Family subclass, optional
+        The family of the planned analysis: by default that of `dist`, or the Weibull for a system.
     priors : dict, optional
         The priors of the planned analysis. Those of an earlier fit are kept unless replaced here.
     carry : bool
@@ -126,7 +131,8 @@ def plan_test(
     limits = {k: positive(f"max_{k}", limit) for k, limit in given.items() if limit is not None}
     if "cost" in limits and not any(prices.values()):
         raise LifebayesError("max_cost needs a unit_cost, a time_cost or a failure_cost.")
-    outlook = Outlook.of(dist, priors, figure, carry, size, np.random.default_rng([seed, 1]))
+    rng = np.random.default_rng([seed, 1])
+    outlook = Outlook.of(dist, family, priors, figure, carry, size, rng)
 
     runs: dict[str, pd.DataFrame] = {}
     cautions = []
@@ -146,6 +152,11 @@ def plan_test(
         f"sd is the expected posterior standard deviation of {label}, from each test{pooled}; "
         "mcse is a Monte Carlo standard error."
     )
+    if outlook.family is not type(outlook.truth):
+        how += (
+            f" Each test is analysed as {outlook.family._label()}, and sd leaves out the bias that "
+            "comes of the lives following another law."
+        )
     for message in cautions if best else [*cautions, verdict[0]]:
         warn(message)
     title = f"Test plans: {size:,} replicates from {outlook.source}, seed {seed}"

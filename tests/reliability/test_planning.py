@@ -101,6 +101,19 @@ def test_a_mixture_is_planned_one_mode_at_a_time():
     assert table["sd"].item() == pytest.approx(special.polygamma(1, 16) ** 0.5, rel=1e-5)
 
 
+def test_a_system_is_tested_whole_and_analysed_in_one_family():
+    system = rel.series([lb.Weibull(shape=2, scale=100)] * 4)
+    options = {"schemes": [PLANS["half"]], "priors": None, "replicates": 10}
+    ours, same = plan(system, **options), plan(lb.Weibull(shape=2, scale=50), **options)
+    np.testing.assert_allclose(ours.table, same.table, rtol=1e-6)
+    assert "analysed as weibull" in " ".join(ours.table.attrs["notes"])
+    assert "analysed as" not in " ".join(same.table.attrs["notes"])
+
+    fit = lb.fit([40.0, 90, 100, 200, 70, 130], "exponential", method="mle", seed=1)
+    table = plan(rel.standby(fit, fit), [PLANS["half"]], family="exponential").table
+    assert table["sd"].item() == pytest.approx(special.polygamma(1, 16) ** 0.5, rel=1e-5)
+
+
 def test_an_endless_test_is_not_recommended():
     schemes = {"to the end": TypeII(n=8, m=8), "timed": lb.censoring.TypeI(n=8, t=5)}
     with pytest.warns(lb.LifebayesWarning, match="to the end: the expected duration is infinite"):
@@ -114,6 +127,8 @@ def test_an_endless_test_is_not_recommended():
         ({"dist": "weibull"}, "Give priors for shape"),
         ({"priors": {"scale": "gamma(0, 0)"}}, "proper one"),
         ({"carry": True}, "one-sample fit"),
+        ({"family": "weibull"}, "leave family out"),
+        ({"dist": lb.Exponential(scale=1), "family": "poisson"}, "their own kind"),
         ({"schemes": []}, "list or a dict"),
         ({"schemes": ["type-ii"]}, "must be a scheme"),
         ({"figure": "life"}, "Unknown figure"),

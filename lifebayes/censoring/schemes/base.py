@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, overload
 
@@ -12,6 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from lifebayes import _above
 from lifebayes._scalars import whole
 from lifebayes._types import Array, Seed
 from lifebayes.censoring import _validation
@@ -30,6 +32,17 @@ from lifebayes.errors import LifebayesError, warn
 # Simulated tests behind an expectation that has no formula, and the cells simulated at once.
 _RUNS = 100_000
 _CELLS = 1_000_000
+# The Monte Carlo error, as a share of a mean over a posterior, above which a warning is given.
+_MOST_ERROR = 0.1
+
+
+@dataclass
+class _Pool:
+    """What the draws of a posterior share: each simulates only its part of the tests."""
+
+    draws: int
+    rng: np.random.Generator
+    has_warned: bool = False
 
 
 @dataclass(frozen=True, repr=False)
@@ -108,24 +121,21 @@ class Scheme(ABC):
         return LifeData._of(observed._columns, None, data.unit, self)
 
     @overload
-    def simulate(
-        self, dist: Distribution, *, seed: Seed = None, replicates: None = None
-    ) -> LifeData: ...
+    def simulate(self, dist: Any, *, seed: Seed = None, replicates: None = None) -> LifeData: ...
 
     @overload
-    def simulate(
-        self, dist: Distribution, *, seed: Seed = None, replicates: int
-    ) -> list[LifeData]: ...
+    def simulate(self, dist: Any, *, seed: Seed = None, replicates: int) -> list[LifeData]: ...
 
     def simulate(
-        self, dist: Distribution, *, seed: Seed = None, replicates: int | None = None
+        self, dist: Any, *, seed: Seed = None, replicates: int | None = None
     ) -> LifeData | list[LifeData]:
         """Run the test on lives drawn from `dist`.
 
         Parameters
         ----------
-        dist : Family
-            A distribution. Its parameters may be arrays of length `replicates`.
+        dist : distribution, fit or system
+            A distribution's parameters may be arrays of length `replicates`. With a fit, each
+            test has its own draw from the posterior, or else the MLE.
         seed : int or Generator, optional
         replicates : int, optional
             Return a list of this many data sets, which is far quicker than a loop.
@@ -138,12 +148,10 @@ class Scheme(ABC):
         >>> [data.n_failures for data in tests]
         [3, 3]
         """
-        size = self._size(dist, replicates)
-        check_rows(size * self._width)
-        tests = self._run(dist, size, np.random.default_rng(seed)).to_data(self)
+        tests = self._run(*self._prepared(dist, replicates, seed)).to_data(self)
         return tests[0] if replicates is None else tests
 
-    def outcomes(self, dist: Distribution, *, replicates: int, seed: Seed = None) -> pd.DataFrame:
+    def outcomes(self, dist: Any, *, replicates: int, seed: Seed = None) -> pd.DataFrame:
         """The `duration` and number of `failures` of simulated tests, one row a replicate.
 
         With the same integer seed these are the tests that `simulate` gives. A test that never
@@ -157,31 +165,45 @@ class Scheme(ABC):
         >>> float(table["duration"].max()), int(table["failures"].max())
         (1.0, 10)
         """
-        size = self._size(dist, replicates)
-        check_rows(size * self._width)
-        duration, failures = self._outcomes(dist, size, np.random.default_rng(seed))
+        duration, failures = self._outcomes(*self._prepared(dist, replicates, seed))
         return pd.DataFrame({"duration": duration, "failures": failures})
 
-    def expected_duration(self, dist: Distribution) -> Any:
+    def expected_duration(self, dist: Any) -> Any:
         """The mean time at which the test ends; ``inf``, with a warning, if it has no mean.
 
         By quadrature, to about 8 digits, unless the scheme says that it simulates. It is then
         the mean of 100,000 seeded tests, with a standard error of 0.32% of their standard
         deviation (fewer tests where each has over 1,000 failures). With arrays as parameters
         the result has their shape.
+
+        `dist` may also be a fit or a system. The result is then the mean over 1,000 draws from
+        the posterior (200 for a system), or the figure at the MLE.
         """
-        mean = self._for_each(dist, self._duration_or_infinity)
-        if np.isinf(mean).any():
+        values, is_posterior = self._expectations(dist, "_duration_or_infinity")
+        if share := np.mean(np.isinf(values)):
+            where = (
+                f"for {100 * share:.3g}% of the posterior"
+                if is_posterior
+                else f"under {_name(dist)}"
+            )
             warn(
-                f"The expected duration of {self!r} is infinite under {dist!r}: the tail is too "
+                f"The expected duration of {self!r} is infinite {where}: the tail is too "
                 "heavy, or some units never fail. Use a scheme with a time limit, or take the "
                 "median of the durations from outcomes()."
             )
-        return mean
+        elif (
+            is_posterior and np.std(values / (values.mean() or 1)) > _MOST_ERROR * values.size**0.5
+        ):
+            warn(
+                f"The expected duration of {self!r} is set by a few extreme draws from the "
+                "posterior, so it is unreliable. Prefer the median duration from outcomes()."
+            )
+        return float(values.mean()) if is_posterior else values
 
-    def expected_failures(self, dist: Distribution) -> Any:
+    def expected_failures(self, dist: Any) -> Any:
         """The mean of the data's `n_failures`, as accurate as `expected_duration`."""
-        return self._for_each(dist, self._expected_failures)
+        values, is_posterior = self._expectations(dist, "_expected_failures")
+        return float(values.mean()) if is_posterior else values
 
     def to_record(self) -> dict[str, Any]:
         """The scheme as plain JSON values, for `scheme_from_record`. Infinity becomes "inf".
@@ -217,6 +239,10 @@ class Scheme(ABC):
         check_rows(int(data.count[data.exact].sum()))
         return self.observe(np.repeat(data.lower[data.exact], data.count[data.exact]))
 
+    def _observations(self, data: LifeData) -> tuple[LifeData, Counts] | None:
+        """Without `independent_units`: the same rows, and the observation that each is part of."""
+        return None
+
     def _outcomes(self, dist: Any, size: int, rng: np.random.Generator) -> tuple[Array, Counts]:
         runs = self._run(dist, size, rng)
         return np.maximum(runs.duration, 0.0), runs.failures
@@ -226,7 +252,8 @@ class Scheme(ABC):
         return math.inf
 
     def _expected_duration(self, dist: Any) -> float:
-        if self._duration_tail(dist) <= 2:
+        if self._duration_tail(dist) <= 2 and not (pool := self._pool()).has_warned:
+            pool.has_warned = True
             warn(
                 f"The duration of {self!r} has an infinite variance under {dist!r}, so its "
                 "simulated mean is unreliable. Prefer the median of the durations from outcomes()."
@@ -254,6 +281,34 @@ class Scheme(ABC):
                 "Use a scheme that goes by the clock, such as TypeI or Inspection.",
             )
 
+    def _drawn(self, dist: Any, size: int | None, rng: np.random.Generator) -> Any:
+        """A fit or a system as a distribution. Anything else comes back as it is."""
+        return as_distributions([dist], size, rng)[0]
+
+    def _prepared(
+        self, dist: Any, replicates: int | None, seed: Seed
+    ) -> tuple[Any, int, np.random.Generator]:
+        """The arguments of `_run`."""
+        size = 1 if replicates is None else whole("replicates", replicates)
+        check_rows(size * self._width)
+        rng = np.random.default_rng(seed)
+        dist = self._drawn(dist, size, rng)
+        return dist, self._size(dist, replicates), rng
+
+    def _expectations(self, source: Any, hook: str) -> tuple[Any, bool]:
+        """The figure for each member of `source`, and whether those are draws of a posterior."""
+        rng = np.random.default_rng(0)
+        dist, scheme = self._drawn(source, None, rng), self
+        pairs = zip(dist, source, strict=True) if isinstance(dist, list) else [(dist, source)]
+        draws = [new.batch_shape[0] for new, old in pairs if new is not old and new.batch_shape]
+        if draws:
+            scheme = copy.copy(self)
+            scheme._set(_shared=_Pool(draws[0], rng))
+        return scheme._for_each(dist, getattr(scheme, hook)), bool(draws)
+
+    def _pool(self) -> _Pool:
+        return vars(self).get("_shared") or _Pool(1, np.random.default_rng(0))
+
     def _size(self, dist: Distribution, replicates: int | None) -> int:
         self._check(dist)
         size = 1 if replicates is None else whole("replicates", replicates)
@@ -274,8 +329,8 @@ class Scheme(ABC):
         return self._expected_duration(dist) if self._duration_tail(dist) > 1 else math.inf
 
     def _simulated_means(self, dist: Any) -> tuple[float, float]:
-        rng, step = np.random.default_rng(0), max(1, _CELLS // self._width)
-        runs = min(_RUNS, 100 * step)
+        pool, step = self._pool(), max(1, _CELLS // self._width)
+        rng, runs = pool.rng, math.ceil(min(_RUNS, 100 * step) / pool.draws)
         sizes = np.diff([*range(0, runs, step), runs])
         sums = [[part.sum() for part in self._outcomes(dist, size, rng)] for size in sizes]
         duration, failures = np.sum(sums, axis=0) / runs
@@ -288,6 +343,22 @@ def observed_times(values: ArrayLike, name: str = "the failure time") -> Array:
         raise LifebayesError("observe takes plain numbers. For LifeData use scheme.apply(data).")
     column = _validation.numbers(values, name)
     return _validation.times(column, name) if column.size else column
+
+
+def as_distributions(
+    sources: Sequence[Any], size: int | None, rng: np.random.Generator
+) -> list[Any]:
+    """`sources` with fits and systems as distributions, and two views of a fit kept in step."""
+    if all(hasattr(source, "inverse_logsf") for source in sources):
+        return list(sources)
+    return _above.specimens(sources, size, rng)
+
+
+def _name(dist: Any) -> str:
+    """What a message calls `dist`; a fit would print its whole summary."""
+    if isinstance(dist, tuple | list):
+        return f"({', '.join(map(_name, dist))})"
+    return f"the {dist.family} fit" if hasattr(dist, "distribution") else repr(dist)
 
 
 def _plain(value: Any) -> Any:

@@ -11,9 +11,9 @@ from lifebayes._scalars import whole
 from lifebayes._types import Array, Seed
 from lifebayes.censoring.data import LifeData
 from lifebayes.censoring.schemes import _checks
-from lifebayes.censoring.schemes._lives import Counts, Distribution, check_rows, lives, members
+from lifebayes.censoring.schemes._lives import Counts, Distribution, lives, members
 from lifebayes.censoring.schemes._runs import Runs, censored_runs
-from lifebayes.censoring.schemes.base import Scheme, observed_times
+from lifebayes.censoring.schemes.base import Scheme, as_distributions, observed_times
 from lifebayes.errors import LifebayesError
 
 type Pair = tuple[Distribution, Distribution]
@@ -60,11 +60,9 @@ class JointTypeII(Scheme):
             )
         return self._pairs([np.append(times, np.inf)[:, None] for times in (x, y)])[0]
 
-    def simulate(self, dist: Pair, *, seed: Seed = None, replicates: int | None = None) -> Any:  # type: ignore[override]
+    def simulate(self, dist: Any, *, seed: Seed = None, replicates: int | None = None) -> Any:
         """A pair of `LifeData` from a pair of distributions; with `replicates`, a list of pairs."""
-        size = self._size(dist, replicates)
-        check_rows(size * self._width)
-        pairs = self._pairs(self._earliest(dist, size, np.random.default_rng(seed)))
+        pairs = self._pairs(self._earliest(*self._prepared(dist, replicates, seed)))
         return pairs[0] if replicates is None else pairs
 
     @property
@@ -114,6 +112,13 @@ class JointTypeII(Scheme):
         for member in dist:
             self._check(member)
         return dist[0], dist[1]
+
+    def _drawn(self, dist: Any, size: int | None, rng: np.random.Generator) -> Any:
+        return (
+            as_distributions(dist, size, rng)
+            if isinstance(dist, tuple | list)
+            else self._pair(dist)
+        )
 
     def _size(self, dist: Any, replicates: int | None) -> int:
         return max(Scheme._size(self, member, replicates) for member in self._pair(dist))
