@@ -242,7 +242,7 @@ def _classical(
     assert mle.loglik is not None
     deviance = -2 * mle.loglik
     row |= {"loglik": mle.loglik, "aic": deviance + 2 * size}
-    row["bic"] = deviance + size * np.log(spec.data.n_units)
+    row["bic"] = deviance + size * np.log(spec.row_counts.sum())
     engine, estimate = mle._engine, {name: v[0] for name, v in mle._one_point().items()}
     try:
         values, p = bootstrap.p_values(engine, estimate, replicates, settings.rng(300), tick)
