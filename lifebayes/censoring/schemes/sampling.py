@@ -1,6 +1,7 @@
 """Ways of sampling that follow each unit, or each set, on its own."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
@@ -235,6 +236,18 @@ class Truncated(Scheme):
         return self.n * float(chance(start, -dist.logsf(np.inf), stop))
 
 
+def _ranks_from_counts(values: Array, merged: LifeData) -> Counts:
+    """The rank of each value, from the units left-censored at it. Ties share those evenly."""
+    left = ~merged.exact & ~merged.right_censored
+    below = dict(zip(merged.upper[left].tolist(), merged.count[left].tolist(), strict=True))
+    waiting, ranks = Counter(values.tolist()), []
+    for value in values.tolist():
+        share = below.get(value, 0) // waiting[value]
+        below[value], waiting[value] = below.get(value, 0) - share, waiting[value] - 1
+        ranks.append(share + 1)
+    return np.array(ranks, dtype=np.int64)
+
+
 @dataclass(frozen=True, repr=False)
 class RankedSet(Scheme):
     """Ranked set sampling: each value is the i-th smallest of its own set of k units.
@@ -290,6 +303,21 @@ class RankedSet(Scheme):
                 f"{sets // self.cycles} = {sets}: cycle by cycle, one value for each rank."
             )
         return self._record(times[:, None], self._ranks.sum(keepdims=True))
+
+    def _observations(self, data: LifeData) -> tuple[LifeData, Counts] | None:
+        """Each set is one observation. None if the rows are not those of a ranked set sample."""
+        values, merged = np.repeat(data.lower[data.exact], data.count[data.exact]), data.merged()
+        for ranks in (self._ranks, _ranks_from_counts(values, merged)):
+            if ranks.size != values.size or ranks.max(initial=0) > self.set_size:
+                continue
+            lower = np.column_stack([values, 0 * values, values]).ravel()
+            upper = np.column_stack([values, values, values + np.inf]).ravel()
+            count = np.column_stack([np.ones_like(ranks), ranks - 1, self.set_size - ranks]).ravel()
+            kept = np.flatnonzero(count)
+            rows = LifeData.from_intervals(lower[kept], upper[kept], count[kept])
+            if all(map(np.array_equal, rows.merged()._columns, merged._columns)):
+                return rows, kept // 3
+        return None
 
     def _run(self, dist: Distribution, size: int, rng: np.random.Generator) -> Runs:
         ranks = self._ranks

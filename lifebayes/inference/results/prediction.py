@@ -42,6 +42,12 @@ def new_unit(dist: Family, rng: np.random.Generator, prob: float) -> pd.DataFram
 
 
 def _running(spec: LifeModel, draws: Draws) -> tuple[LifeData, NDArray[np.intp], Family]:
+    for scheme in (data.scheme for data in spec.samples.values()):
+        if scheme is not None and not scheme.independent_units:
+            raise LifebayesError(
+                f"No unit is still running: the censored rows of {scheme!r} stand for units that "
+                "were ranked but never measured. fit.predict() gives a new unit's life."
+            )
     if not spec.one_life_per_row:
         raise LifebayesError(f"The {spec.title} model does not predict the units still running.")
     running = np.flatnonzero(spec.rows.right_censored)

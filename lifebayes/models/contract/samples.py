@@ -50,21 +50,35 @@ class FamilyModel(LifeModel):
                 valid &= member._above_floors()
         return valid
 
+    @property
+    def one_life_per_row(self) -> bool:
+        return all(d.scheme is None or d.scheme.independent_units for d in self.samples.values())
+
+    @cached_property
+    def _observations(self) -> list[tuple[LifeData, Positions, Array]]:
+        return list(map(_observations, self.samples.values()))
+
     @cached_property
     def row_counts(self) -> Array:
-        return np.concatenate([data.merged().count for data in self.samples.values()]).astype(float)
+        return np.concatenate([counts for _, _, counts in self._observations])
 
     def _placed(self) -> Iterator[tuple[LifeData, Positions]]:
         """The rows of each sample, and their places among the observations."""
         start = 0
-        for data in (sample.merged() for sample in self.samples.values()):
-            yield data, start + np.arange(data.n_rows)
-            start += data.n_rows
+        for data, owners, counts in self._observations:
+            yield data, start + owners
+            start += counts.size
 
     @cached_property
     def _blocks(self) -> list[list[Block]]:
+        def booked(block: Block, data: LifeData, places: Positions) -> Block:
+            """A row counts more than once where one observation holds several of its units."""
+            owners = places[block.rows]
+            repeats = data.count[block.rows] / self.row_counts[owners]
+            return replace(block, rows=owners, sign=block.sign * repeats)
+
         return [
-            [replace(block, rows=places[block.rows]) for block in blocks(family, data)]
+            [booked(block, data, places) for block in blocks(family, data)]
             for family, (data, places) in zip(self._families, self._placed(), strict=True)
         ]
 
@@ -88,6 +102,14 @@ class FamilyModel(LifeModel):
         pairs = zip(self.samples.values(), self.members(draws), strict=True)
         tests = [replay(data, dist, seed=rng, replicates=size) for data, dist in pairs]
         return tests[0] if len(tests) == 1 else list(zip(*tests, strict=True))
+
+
+def _observations(data: LifeData) -> tuple[LifeData, Positions, Array]:
+    """A sample's rows, the observation that each belongs to, and how often each one was made."""
+    if data.scheme is not None and (sets := data.scheme._observations(data)):
+        return *sets, np.ones(sets[1].max() + 1)
+    rows = data.merged()
+    return rows, np.arange(rows.n_rows), rows.count.astype(float)
 
 
 def _always(dist: Family) -> Callable[[Row], Family]:
