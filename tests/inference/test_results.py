@@ -67,6 +67,24 @@ def test_predictions(fit):
     assert (row.estimate, row.sd) == pytest.approx((7 * p, sd), abs=4 * sd / np.sqrt(DRAWS))
 
 
+def test_units_that_must_fail_by_a_cutoff():
+    lives = lb.Exponential(scale=10).sample(60, seed=1)
+    data = lb.LifeData.from_events(
+        [*lives, 4, 5],
+        [1] * 60 + [0, 0],
+        count=[1] * 60 + [7, 3],
+        cutoff=[np.inf] * 60 + [9, np.inf],
+    )
+    fit = lb.fit(data, "exponential", method="exact", seed=1)
+    law = stats.expon(scale=fit.draws()["scale"].to_numpy())
+    expected = [np.mean(7 * law.cdf(min(h, 5)) / law.cdf(5) + 3 * law.cdf(h)) for h in (2, 5, 30)]
+    table = fit.predict_failures([2, 5, 30])
+    np.testing.assert_allclose(table["estimate"], expected, rtol=1e-9)
+    assert table["lower"].iloc[1] == 7
+    median = fit.predict_running().at[4, "median"]
+    assert np.mean(law.cdf(median - 4) / law.cdf(5)) == pytest.approx(0.5, abs=0.005)
+
+
 def test_an_infinite_mean_life_is_flagged(repair_times):
     with pytest.warns(lb.LifebayesWarning, match="mean_life is infinite"):
         row = lb.fit(repair_times, "gie", seed=1).mean_life().iloc[0]

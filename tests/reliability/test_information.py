@@ -25,6 +25,15 @@ def test_observed_exponential_information_against_scipy():
     assert table.at["both", "entropy_change"] == pytest.approx(before - after)
 
 
+def test_time_before_entry_is_not_time_on_test():
+    data = lb.LifeData.from_events([5, 9, 12], [1, 1, 0], count=[1, 1, 3], entry=[0, 7, 2])
+    table = rel.exponential_information(data, "gamma(2, 10)")
+    after, before = stats.gamma(4, scale=1 / (10 + 5 + 2 + 3 * 10)), stats.gamma(2, scale=1 / 10)
+    assert table.at["parameter", "kullback_leibler"] == pytest.approx(divergence(after, before))
+    change = before.entropy() - after.entropy()
+    assert table.at["parameter", "entropy_change"] == pytest.approx(change)
+
+
 def test_both_observed_measures_average_to_the_mutual_information():
     # For Gamma(3, 7) and 4 failures, the exposure is 7·BetaPrime(4, 3).
     x = np.arange(-9, 9.01, 0.3)

@@ -138,9 +138,10 @@ def test_size(scheme, dist):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("r", "which", "printed"), [(4, 0, [4.760, 5.856]), (10, 1, [5.291, 6.257])]
+    ("r", "which", "printed", "in_manual"),
+    [(4, 0, [4.760, 5.856], [0.34, 0.30]), (10, 1, [5.291, 6.257], [0.23, 0.24])],
 )
-def test_the_printed_points_that_reproduce_and_the_power(r, which, printed):
+def test_the_printed_points_that_reproduce_and_the_power(r, which, printed, in_manual):
     scheme, levels = LeftTypeII(n=40, r=r), np.array([0.1, 0.05])
     null = null_statistics(scheme, WEIBULL, 20_000, np.random.default_rng(1))
     points = np.quantile(null, 1 - levels, axis=0)
@@ -150,5 +151,10 @@ def test_the_printed_points_that_reproduce_and_the_power(r, which, printed):
     print("r", r, "points", points.T.round(2).tolist(), "power", power)
     beyond = np.mean(null[:, [which]] > printed, axis=0)
     assert (abs(beyond - levels) < 3 * np.sqrt(2 * levels * (1 - levels) / 20_000)).all()
-    # The printed power, 0.93, does not reproduce. The tests do reject more often than their size.
-    assert (power > 0.05 + 3 * np.sqrt(0.05 * 0.95 / 2000)).all()
+    # The printed power, 0.93, does not reproduce. These are the powers that the manual states.
+    np.testing.assert_allclose(power, in_manual, atol=3 * np.sqrt(2 * 0.34 * 0.66 / 2000))
+    # The printed formulas at SciPy's MLE reject the same samples.
+    for data, ours in zip(others[:50], found, strict=False):
+        lives = np.log(data.lower[data.exact])
+        law = stats.gumbel_l(*stats.gumbel_l.fit(stats.CensoredData(lives, left=[lives[0]] * r)))
+        np.testing.assert_allclose(ours, as_printed(law.cdf(lives), 40), rtol=0.01)

@@ -160,10 +160,15 @@ def test_diagnose_sensitivity_and_loo(fit):
 
     assert fit.diagnose().ok
     name = fit._spec.free[0]
-    result = fit.sensitivity(name, both, priors={"same": {name: fit.priors[name]}})
-    assert result.table.loc[("both", "same"), "estimate"] == pytest.approx(
-        joint(fit).pdf(50, 80).mean()
-    )
+    draws, density = fit.draws()[name].to_numpy(), joint(fit).pdf(50, 80)
+    centre, sd = draws.mean() + draws.std(), draws.std()
+    priors = {"higher": {name: f"normal({centre:.17g}, {sd:.17g})"}}
+    table = fit.sensitivity(name, both, priors=priors).table["estimate"]
+    weights = stats.norm(centre, sd).pdf(draws) / np.exp(fit.priors[name].logpdf(draws))
+    for label, values in ((name, draws), ("both", density)):
+        expected = np.average(values, weights=weights)
+        assert table[label, "higher"] == pytest.approx(expected, abs=0.1 * values.std())
+    assert table[name, "higher"] > draws.mean() + 0.3 * sd
     loo = az.loo(fit.idata)
     assert loo.n_data_points == fit.data.n_units
     assert loo.p == pytest.approx(len(fit._spec.free), abs=1.5)
