@@ -145,6 +145,11 @@ def test_an_expectation_that_is_infinite_only_far_out_is_given_with_a_warning(he
     assert found == pytest.approx(law.mean() + 0.0005 * law.var(), rel=1e-4)
 
 
+def test_a_mean_leaves_out_a_tail_far_beyond_the_bulk(heavy):
+    found = heavy.estimate(lambda d: np.exp((d.scale / 500) ** 4))
+    assert found - 1 == pytest.approx(stats.invgamma(9, scale=320.7).moment(4) / 500**4, rel=0.05)
+
+
 def test_an_estimate_that_rests_on_a_few_draws_is_flagged():
     with pytest.warns(lb.LifebayesWarning, match="a few points"):
         rayleigh("gibbs").estimate("rate", loss="linex(40)")
@@ -157,9 +162,10 @@ def test_a_mean_life_that_can_be_infinite_has_only_a_median(repair_times):
     assert 0 < fit.estimate("mean_life", loss="absolute") < np.inf
 
 
-def test_a_loss_with_no_minimum_is_flagged(exact):
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_loss_with_no_minimum_is_flagged(exact, sign):
     with pytest.warns(lb.LifebayesWarning, match="edge of the posterior"):
-        exact.estimate("rate", loss=lambda estimate, truth: estimate - truth)
+        exact.estimate("rate", loss=lambda estimate, truth: sign * (estimate - truth))
 
 
 def test_ratio_losses_need_a_positive_figure(exact):

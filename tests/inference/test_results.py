@@ -6,10 +6,11 @@ import pickle
 import arviz as az
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import lifebayes as lb
 from lifebayes import _progress
+from lifebayes.inference.results import intervals
 
 DRAWS = 40_000
 # Three failures in a total time of 34, under an inverse-gamma(3, 10) prior.
@@ -65,6 +66,32 @@ def test_predictions(fit):
     p, both = NEW_LIFE.cdf(6), 1 - 2 * NEW_LIFE.sf(6) + NEW_LIFE.sf(12)
     sd = np.sqrt(7 * p + 42 * both - 49 * p**2)
     assert (row.estimate, row.sd) == pytest.approx((7 * p, sd), abs=4 * sd / np.sqrt(DRAWS))
+
+
+def test_the_interval_for_a_count_of_failures(fit):
+    k, scale = np.arange(8), MEAN.ppf((np.arange(2000) + 0.5) / 2000)[:, None]
+    cdf = stats.binom(7, stats.expon(scale=scale).cdf(6)).cdf(k).mean(axis=0)
+    row = fit.predict_failures(6, prob=0.8).iloc[0]
+    assert (
+        row[["lower", "median", "upper"]].tolist() == np.searchsorted(cdf, [0.1, 0.5, 0.9]).tolist()
+    )
+
+
+def test_named_figures_and_the_scales_of_their_wald_intervals(fit):
+    assert fit.derive("hazard(3)")["estimate"].item() == pytest.approx(6 / 44, rel=1e-7)
+    # With 30 failures the log of the mean has the standard error 1/√30.
+    lives = lb.Exponential(scale=10).sample(30, seed=1)
+    table = lb.fit(lives, "exponential", method="mle").derive("hazard(3)", "R(3)")
+    rate, z = 1 / lives.mean(), stats.norm.ppf([0.025, 0.975]) / 30**0.5
+    r = np.exp(-3 * rate)
+    expected = [rate * np.exp(z), special.expit(special.logit(r) + z * 3 * rate / (1 - r))]
+    np.testing.assert_allclose(table[["lower", "upper"]], expected, rtol=1e-4)
+
+
+def test_an_equal_tailed_interval_is_numpy_s():
+    values = np.random.default_rng(1).normal(size=(3, 14))
+    expected = np.quantile(values, [0.05, 0.5, 0.95], axis=1)
+    np.testing.assert_allclose(intervals.from_draws(values, 0.9, "equal-tailed"), expected)
 
 
 def test_units_that_must_fail_by_a_cutoff():

@@ -88,6 +88,10 @@ def test_another_shape_is_flagged():
         (lambda: rel.acceptance_plan(1, 1 - 1e-9), "No practical test"),
         (lambda: PLAN.scheme(18), "19 or more"),
         (lambda: PLAN.accepts(lb.LifeData([1, 2])), "stopped at failure 19"),
+        (
+            lambda: PLAN.accepts(lb.LifeData.from_events([5], [1], count=[19], entry=[1])),
+            "from new",
+        ),
         (lambda: PLAN.accepts([1, 2]), "as LifeData"),
         (
             lambda: PLAN.optimal_groups(lb.Exponential(scale=1), time_cost=1, unit_cost=0),

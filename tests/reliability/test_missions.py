@@ -84,7 +84,8 @@ def test_a_mission_from_a_fit():
     )
     best = rel.cheapest_standby([fit] * 5, time=150, costs=FLAT, reliability=0.75)
     assert (len(best.hot), len(best.cold)) == (1, 2)
-    assert "with probability" in repr(best)
+    share = np.mean(stats.gamma(3, scale=scale).sf(150) >= 0.75)
+    assert float(best.table.attrs["notes"][-1].split()[-1][:-1]) == pytest.approx(share, abs=0.01)
 
 
 def test_costs_are_matched_by_name():

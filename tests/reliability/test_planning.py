@@ -42,12 +42,19 @@ def test_an_earlier_fit_is_carried_only_on_request(carry, earlier):
         ({"max_duration": 150}, "half"),
         ({"failure_cost": 1}, "few"),
         ({"unit_cost": 1}, "all"),
+        ({"unit_cost": 0.5, "failure_cost": 1}, "all"),  # by cost × sd it would be "few"
     ],
 )
 def test_the_recommendation(options, best):
     result = plan(replicates=10, **options)
     assert (result.recommended, result.scheme) == (best, PLANS[best])
     assert f"Recommended: {best}" in repr(result)
+
+
+def test_the_monte_carlo_error_is_the_standard_error_of_the_mean():
+    dist, scheme = lb.Exponential(scale=100), PLANS["few"]
+    durations = scheme.outcomes(dist, replicates=20, seed=1)["duration"]
+    assert plan(dist, [scheme]).table["duration_mcse"].item() == pytest.approx(durations.sem())
 
 
 def test_no_plan_meets_the_limit():

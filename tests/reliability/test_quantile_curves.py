@@ -40,6 +40,13 @@ def test_the_exponential_is_the_diagonal():
     assert curve.attrs["diagonal"]
 
 
+def test_no_hazard_is_left_once_all_that_can_fail_have():
+    dist = lb.limited_failure(lb.Exponential)(scale=1, fraction=0.5)
+    found = rel.quantile_curve(dist, "hazard", [0.2, 0.7])["estimate"]
+    np.testing.assert_allclose(found, [0.3 / 0.8, 0])
+    assert rel.quantile_curve(rel.series(dist, dist), "hazard", 0.9)["estimate"].item() == 0
+
+
 def test_refusals():
     with pytest.raises(lb.LifebayesError, match="Did you mean 'hazard'"):
         rel.quantile_curve(lb.Exponential(scale=1), "hazards")

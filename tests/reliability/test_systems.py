@@ -130,6 +130,14 @@ def test_a_mean_diverges_only_if_the_system_keeps_the_heavy_tail():
             assert estimates(system.mean_life()) == np.inf
 
 
+def test_the_tail_of_a_system_is_that_of_its_k_heaviest_units():
+    units = [lb.Lomax(shape=0.6, scale=1), lb.Lomax(shape=0.9, scale=1), UNITS[2]]
+    with pytest.warns(lb.LifebayesWarning) as caught:
+        rel.ageing(rel.k_out_of_n(2, units))
+    # With the index 1.5 there is a mean, but no variance.
+    assert [str(w.message)[:12] for w in caught] == ["DVRL or IVRL"]
+
+
 def test_units_that_may_never_fail():
     weak = lb.limited_failure(lb.Exponential)(scale=1, fraction=0.5)
     system, known = rel.standby([weak] * 3), stats.gamma(3)
@@ -154,7 +162,8 @@ def test_the_radar_improvements_in_closed_form():
         assert found == pytest.approx(a * (b + c - b * c), abs=1e-8)
     assert table["estimate"].is_monotonic_decreasing
     assert table.index[0] == ("standby", "1, 2")
-    assert table["gain"].iloc[-1] == 0
+    as_built = RADAR.survival(t)["estimate"].item()
+    np.testing.assert_allclose(table["gain"], table["estimate"] - as_built, atol=1e-12)
 
 
 def test_a_cold_spare_beats_a_duplicate_on_the_radar_at_every_time():
