@@ -42,12 +42,19 @@ def test_an_earlier_fit_is_carried_only_on_request(carry, earlier):
         ({"max_duration": 150}, "half"),
         ({"failure_cost": 1}, "few"),
         ({"unit_cost": 1}, "all"),
+        ({"unit_cost": 0.5, "failure_cost": 1}, "all"),  # by cost × sd it would be "few"
     ],
 )
 def test_the_recommendation(options, best):
     result = plan(replicates=10, **options)
     assert (result.recommended, result.scheme) == (best, PLANS[best])
     assert f"Recommended: {best}" in repr(result)
+
+
+def test_the_monte_carlo_error_is_the_standard_error_of_the_mean():
+    dist, scheme = lb.Exponential(scale=100), PLANS["few"]
+    durations = scheme.outcomes(dist, replicates=20, seed=1)["duration"]
+    assert plan(dist, [scheme]).table["duration_mcse"].item() == pytest.approx(durations.sem())
 
 
 def test_no_plan_meets_the_limit():
@@ -101,6 +108,19 @@ def test_a_mixture_is_planned_one_mode_at_a_time():
     assert table["sd"].item() == pytest.approx(special.polygamma(1, 16) ** 0.5, rel=1e-5)
 
 
+def test_a_system_is_tested_whole_and_analysed_in_one_family():
+    system = rel.series([lb.Weibull(shape=2, scale=100)] * 4)
+    options = {"schemes": [PLANS["half"]], "priors": None, "replicates": 10}
+    ours, same = plan(system, **options), plan(lb.Weibull(shape=2, scale=50), **options)
+    np.testing.assert_allclose(ours.table, same.table, rtol=1e-6)
+    assert "analysed as weibull" in " ".join(ours.table.attrs["notes"])
+    assert "analysed as" not in " ".join(same.table.attrs["notes"])
+
+    fit = lb.fit([40.0, 90, 100, 200, 70, 130], "exponential", method="mle", seed=1)
+    table = plan(rel.standby(fit, fit), [PLANS["half"]], family="exponential").table
+    assert table["sd"].item() == pytest.approx(special.polygamma(1, 16) ** 0.5, rel=1e-5)
+
+
 def test_an_endless_test_is_not_recommended():
     schemes = {"to the end": TypeII(n=8, m=8), "timed": lb.censoring.TypeI(n=8, t=5)}
     with pytest.warns(lb.LifebayesWarning, match="to the end: the expected duration is infinite"):
@@ -114,6 +134,8 @@ def test_an_endless_test_is_not_recommended():
         ({"dist": "weibull"}, "Give priors for shape"),
         ({"priors": {"scale": "gamma(0, 0)"}}, "proper one"),
         ({"carry": True}, "one-sample fit"),
+        ({"family": "weibull"}, "leave family out"),
+        ({"dist": lb.Exponential(scale=1), "family": "poisson"}, "their own kind"),
         ({"schemes": []}, "list or a dict"),
         ({"schemes": ["type-ii"]}, "must be a scheme"),
         ({"figure": "life"}, "Unknown figure"),

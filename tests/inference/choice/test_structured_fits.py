@@ -50,7 +50,7 @@ def test_sensitivity_follows_the_covariates_and_agrees_with_a_refit(data, regres
     truth = refit.at(volts=8).derive("b10").iloc[0]
     ours = result.table.at[("b10", "physics"), "estimate"]
     assert abs(ours - truth["estimate"]) < 4 * truth["sd"] * (2 / 1000) ** 0.5
-    assert "at volts = 8" in repr(result)
+    assert "with volts = 8" in repr(result)
 
 
 def test_a_regression_passes_the_checks_that_the_pooled_fit_fails(data, regression):
