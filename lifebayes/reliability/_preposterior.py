@@ -86,9 +86,9 @@ class Outlook:
                 )
         if analysis is None and (isinstance(truth, Composite) or not truth.parameters):
             raise LifebayesError(
-                "A planned test is analysed as one sample from one family, which a mixture or "
-                "competing risks are not. Plan for one mode with fit.at(mode=...), or name the "
-                "family of the analysis, as in family='weibull'."
+                "A planned test is analysed as one sample from one family, which a population, a "
+                "mixture or competing risks are not. Plan for one unit or mode with fit.at(...), "
+                "or name the family of the analysis, as in family='weibull'."
             )
         analysis = analysis or type(truth)
         if analysis.discrete != truth.discrete:

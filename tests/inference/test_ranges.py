@@ -190,3 +190,10 @@ def test_f_without_a_time_is_for_stress_and_strength():
         S.regression(data, "exponential", "R", method="mle").derive("F")
     with pytest.raises(lb.LifebayesError, match="figure"):
         lb.fit(data, "exponential", method="mle").derive("F")
+
+
+@pytest.mark.parametrize("shape", [1e5, 1e7])
+def test_standard_errors_on_a_very_thin_ridge(shape):
+    fit = lb.fit(np.random.default_rng(0).gamma(shape, 1, 300), "gamma", method="mle")
+    row = fit.summary().loc["shape"]
+    assert row["sd"] / row["estimate"] == pytest.approx(np.sqrt(2 / 300), rel=1e-3)

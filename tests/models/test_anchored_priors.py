@@ -127,7 +127,7 @@ def test_the_early_life_of_every_family_has_the_stated_prior(family):
     spec = M(DATA, family)._spec
     draws = spec.sample_prior(400, seed=1)
     ((name, shift),) = spec.shifts(draws).items()
-    within_floats = np.broadcast_to(np.abs(shift) < 200, 400)
+    within_floats = np.broadcast_to(np.abs(shift) < 600, 400)
     life = spec.distribution(draws).quantile(0.0005)[within_floats]
     spread = spec.priors[name].args[1] / abs(spec.variables[name].time_power or 1)
     assert stats.kstest(np.log(life / TAU) / spread, "norm").pvalue > 1e-3
@@ -243,4 +243,44 @@ def test_an_unsteady_scale_points_to_the_median_and_early_lives(method, repair_t
     assert "read the median" in text
     assert f"B0.1 is {life:.4g} (" in text
     assert fit.summary()["estimate"].dtype == float
+    assert "read the median" in repr(fit.summary())
+    assert fit.to_dict()["unsteady"] == ["scale"]
     assert "unsteady" not in repr(lb.fit(repair_times, "weibull", method=method, seed=1))
+
+
+FLEET = lb.LifeData.from_events([40, 310, 620, 880, 1000], [1] * 4 + [0], [1] * 4 + [1996])
+
+
+def test_every_method_agrees_on_what_rests_on_the_prior():
+    fits = [lb.fit(FLEET, "weibull", method=m, seed=1) for m in ("nuts", "exact", "importance")]
+    assert [[w for w in fit.warnings if "rests on" in w] for fit in fits] == [[]] * 3
+    assert "little difference" in fits[0].sensitivity().verdict
+
+
+def test_with_no_failures_the_shape_keeps_nearly_its_prior(tmp_path):
+    fit = lb.fit(lb.LifeData.from_events([1000.0], [0], [2000]), "weibull", seed=1)
+    log_shape, ratio = np.meshgrid(np.linspace(-7, 7, 1401), np.linspace(-15, 15, 1201))
+    with np.errstate(over="ignore"):
+        alive = np.exp(2000 * np.log1p(-0.00025) * np.exp(-np.exp(log_shape) * ratio))
+    weights = alive * stats.norm.pdf(log_shape, 0, 1.5) * stats.norm.pdf(ratio, 0, 3)
+    small = 1.0 * (fit._chains["shape"] < 0.04)
+    expected = weights[log_shape < np.log(0.04)].sum() / weights.sum()
+    assert small.mean() == pytest.approx(expected, abs=4 * az.mcse(small))
+    fit.report(tmp_path / "none.html")
+
+
+YOUNG = np.r_[np.linspace(850, 1150, 30), 1], [1] * 30 + [0]
+
+
+@pytest.mark.parametrize("method", ["mle", "exact"])
+def test_survivors_far_younger_than_any_failure_change_nothing(method):
+    fit = lb.fit(lb.LifeData.from_events(*YOUNG, [1] * 30 + [2000]), "normal", method=method)
+    mu = fit.summary().loc["mu"]
+    assert mu["estimate"] == pytest.approx(1000, abs=0.02 * mu["sd"])
+
+
+def test_a_released_file_of_such_data_opens():
+    table = lb.load(Path(__file__).parents[1] / "saved" / "v1" / "early-survivors.nc").summary()
+    sigma = YOUNG[0][:30].std()
+    expected = [[1000, sigma / np.sqrt(30)], [sigma, sigma / np.sqrt(60)]]
+    np.testing.assert_allclose(table[["estimate", "sd"]], expected, rtol=1e-5)

@@ -7,6 +7,7 @@ from scipy import special
 
 from lifebayes._types import Array, Draws
 from lifebayes.inference.engines.base import Target
+from lifebayes.inference.engines.coordinates import Coordinates
 from lifebayes.inference.methods.optimize import Mode, curvature
 from lifebayes.inference.results.base import Fit
 from lifebayes.inference.results.deferred import Deferred
@@ -32,22 +33,34 @@ def rests_on_prior(names: Iterable[str], because: str | None = None) -> list[str
     ]
 
 
+def _where_priors_are_stated(target: Target, mode: Mode) -> tuple[Target, Array, Array]:
+    """The target, the mode and its covariance in sheared coordinates, whatever the method uses."""
+    own = target.coordinates
+    if own.sheared or not (stated := Coordinates(target.spec, sheared=True)).sheared:
+        return target, mode.point, mode.covariance
+    steps = np.vstack([0 * mode.point, mode.factor.T, -mode.factor.T])
+    points = stated.to_points(own.constrained(mode.point + 1e-5 * steps))
+    axes = np.subtract(*np.split(points[1:], 2)) / 2e-5
+    return type(target)(stated), points[0], axes.T @ axes
+
+
 def prior_led_at_mode(target: Target, mode: Mode) -> list[str]:
     """The variables that rest on the prior, judged by the Laplace approximation."""
-    _, slope, precision = curvature(target.prior, mode.point, np.full(target.size, 1e-5))
-    covariance = mode.covariance
+    target, point, covariance = _where_priors_are_stated(target, mode)
+    _, slope, precision = curvature(target.prior, point, np.full(target.size, 1e-5))
+    sd = np.sqrt(covariance.diagonal())
     share = (covariance @ precision @ covariance).diagonal() / covariance.diagonal()
     # Where 0 is an allowed value, the slope that a log coordinate adds near it is not the prior's.
     axes, variables = target.coordinates.axes, target.spec.variables
     added = np.array([axis.is_log and variables[axis.name].closed[0] for axis in axes])
-    shift = np.minimum(np.abs(covariance @ slope), np.abs(covariance @ (slope - added))) / mode.sd
+    shift = np.minimum(np.abs(covariance @ slope), np.abs(covariance @ (slope - added))) / sd
     led = (share > _MOST_SHARE) | (shift > _MOST_SHIFT)
     for i, axis in enumerate(axes):
         # A uniform over all allowed values has no slope or curvature but those of the logit.
         whole = (axis.low, axis.high) == variables[axis.name].support
         if whole and target.spec.priors[axis.name].law == "uniform":
-            position = special.expit(mode.point[i])
-            led[i] = 12 * (position * (1 - position) * mode.sd[i]) ** 2 > _MOST_SHARE
+            position = special.expit(point[i])
+            led[i] = 12 * (position * (1 - position) * sd[i]) ** 2 > _MOST_SHARE
     return [name for name, flag in zip(target.spec.free, led, strict=True) if flag]
 
 

@@ -27,6 +27,8 @@ FARTHEST = 650.0
 # A standard error of 50 on a log scale is a direction that the density does not determine.
 FLAT = 50.0
 _CANDIDATES = 24
+# The least eigenvalue of a ridge's correlation that is trusted, and the largest sd of a real peak.
+_THIN, _WELL_HELD = 1e-5, 3.0
 
 
 @dataclass(frozen=True)
@@ -100,15 +102,45 @@ def curvature(objective: Objective, point: Array, step: Array) -> tuple[float, A
 
 
 def maximize(objective: Objective, start: Array, tolerance: float = 1e-14) -> Mode:
-    """Climb from `start` until a Newton step would gain less than `tolerance`."""
-    point, step = start, np.full(start.size, 1e-6)
+    """Climb from `start` until a Newton step would gain less than `tolerance`.
+
+    On a very thin ridge rounding swamps the curvature along it, so the climb is finished in
+    coordinates that follow the ridge.
+    """
+    rough = _climb(objective, start, tolerance)
+    if start.size < 2 or rough.value == -np.inf or _eigen(rough.precision)[1][0] > _THIN:
+        return rough
+    axes = rough.factor / np.maximum(1, np.abs(rough.factor).max(axis=0))
+
+    def along(z: Array) -> Array:
+        out = objective(rough.point + z @ axes.T)
+        return np.concatenate([out[..., :1], out[..., 1:] @ axes], axis=-1)
+
+    fine = _climb(along, np.zeros(start.size), tolerance, longest=1e-2, iterations=15)
+    inverse = np.linalg.pinv(axes)
+    precision = inverse.T @ fine.precision @ inverse
+    mode = Mode(rough.point + axes @ fine.point, fine.value, precision, fine.converged)
+    return mode if mode.is_peak and mode.sd.max() < _WELL_HELD else rough
+
+
+def _climb(
+    objective: Objective,
+    start: Array,
+    tolerance: float,
+    longest: float = 1e-5,
+    iterations: int = _ITERATIONS,
+) -> Mode:
+    """Newton's method, with the curvature from steps of at most `longest`."""
+    point, step = start, np.full(start.size, longest / 10)
     with np.errstate(all="ignore"):
-        for _ in range(_ITERATIONS):
+        for _ in range(iterations):
             value, gradient, precision = curvature(objective, point, step)
             if value == -np.inf or not np.isfinite(precision).all():
                 return Mode(point, value, np.eye(point.size), False)
             scale, curvatures, directions = _eigen(precision)
-            step = np.minimum(1e-5, np.maximum(1e-3 / scale, 1e-14 * np.abs(point)))
+            step = np.minimum(
+                longest, np.maximum(max(longest, 1e-3) / scale, 1e-14 * np.abs(point))
+            )
             along = (gradient / scale) @ directions / np.maximum(np.abs(curvatures), 1e-13)
             move = directions @ along / scale
             gain, length, concave = gradient @ move, np.abs(move).max(), curvatures[0] > 0

@@ -313,6 +313,8 @@ class Fit(Printed, ABC):
         table = self._frame(self._describe_variables(prob, kind), index, prob, kind)
         for name, column in self._verdict.columns.items():
             table.insert(table.shape[1] - 1, name, pd.Series(column))
+        if far := self._unsteady(table):
+            table.attrs["note"] = unsteady.read_the_median(far)
         return table
 
     def _figure(self, quantity: Quantity) -> Figure:
@@ -338,7 +340,9 @@ class Fit(Printed, ABC):
         self, parts: list[tuple[Function, Link]], index: pd.Index, prob: float, kind: str | None
     ) -> pd.DataFrame:
         prob, kind = self._checked_interval(prob, kind)
-        blocks = [self._describe(_remembering(f), link, prob, kind) for f, link in parts]
+        if self._has_draws:
+            parts = [(_remembering(function), link) for function, link in parts]
+        blocks = [self._describe(function, link, prob, kind) for function, link in parts]
         table = self._frame(
             [np.concatenate(c) for c in zip(*blocks, strict=True)], index, prob, kind
         )
@@ -532,6 +536,7 @@ class Fit(Printed, ABC):
             "priors": {name: str(self.priors[name]) for name in self._prior_texts()},
             "interval": table["interval"].iloc[0],
             "warnings": list(self.warnings),
+            **({"unsteady": far} if (far := self._unsteady(table)) else {}),
             "parameters": {
                 name: {column: display.plain(row.get(column)) for column in _JSON_COLUMNS}
                 for name, row in table.iterrows()

@@ -43,16 +43,25 @@ def formatted(table: pd.DataFrame) -> pd.DataFrame:
 class Table(pd.DataFrame):
     """A DataFrame that prints whole, to four digits. Operations on it give plain DataFrames.
 
-    ``attrs["life"]``, if it is there, says whose life the figures describe, and is printed too.
+    ``attrs["life"]``, if it is there, says whose life the figures describe. It is printed too,
+    as is a ``"note"``.
     """
 
     def __repr__(self) -> str:
         body = super().__repr__() if self._is_long else text_block([], self, [])
-        return "\n".join([*(_wrapped([line]) for line in captions(self)), body])
+        return "\n".join([*(_wrapped([line]) for line in captions(self)), body, *self._notes])
 
     def _repr_html_(self) -> str | None:
         body = super()._repr_html_() if self._is_long else formatted(self).to_html(border=0)
-        return body and "".join(f"<p>{html.escape(line)}</p>" for line in captions(self)) + body
+        return (
+            body
+            and "".join(f"<p>{html.escape(line)}</p>" for line in [*captions(self), *self._notes])
+            + body
+        )
+
+    @property
+    def _notes(self) -> list[str]:
+        return [self.attrs["note"]] if "note" in self.attrs else []
 
     @property
     def _is_long(self) -> bool:

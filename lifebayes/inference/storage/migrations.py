@@ -1,6 +1,13 @@
 """Documents of earlier format versions, rewritten as those of the present one."""
 
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
+
+from lifebayes.inference.engines.coordinates import Coordinates
+from lifebayes.inference.results.base import Fit
+from lifebayes.models.priors.defaults import mean_time, typical_time
 
 
 def from_version_1(tree: dict[str, Any], first_log_likelihood: float | None) -> dict[str, Any]:
@@ -16,8 +23,21 @@ def from_version_1(tree: dict[str, Any], first_log_likelihood: float | None) -> 
         "model": {"kind": model["kind"], "version": 1, "record": model["fields"]},
         "fit": {"kind": tree["fit"]["kind"], "version": 1, "record": result},
         "settings": settings,
+        "in_units_of_the_mean_time": True,
         "log_likelihood": [] if known is None else [known],
     }
+
+
+def in_present_units(fit: Fit) -> Fit:
+    """Version 1 kept a real variable's estimate in units of the mean of all recorded times."""
+    fields, spec, samples = vars(fit), fit._spec, fit._spec.samples.values()
+    if "_point" not in fields or spec.time != typical_time(*samples):
+        return fit
+    ratio = (mean_time(samples) or 1.0) / spec.time
+    powers = [a.is_real * spec.variables[a.name].time_power for a in Coordinates(spec).axes]
+    factors = ratio ** np.array(powers, dtype=float)
+    moved = {"_point": fields["_point"] * factors, "_factor": fields["_factor"] * factors[:, None]}
+    return replace(fit, **moved)
 
 
 def _with_family_records(tree: Any) -> Any:

@@ -12,6 +12,7 @@ from lifebayes.inference.methods.running import RESULTS
 from lifebayes.inference.results.base import Fit
 from lifebayes.inference.settings import Settings
 from lifebayes.inference.storage.codec import decode, encode
+from lifebayes.inference.storage.migrations import in_present_units
 from lifebayes.models.catalogue import model_class
 
 type Arrays = list[NDArray[Any]]
@@ -63,6 +64,8 @@ def from_document(document: dict[str, Any], arrays: Arrays) -> Fit:
         _settings=Settings(**decoded(document["settings"])),
         **fit_class._fields_from(decoded(result["record"]), result["version"]),
     )
+    if document.get("in_units_of_the_mean_time"):
+        fit = in_present_units(fit)
     _verify(fit, np.array(document["log_likelihood"], dtype=float))
     return fit
 

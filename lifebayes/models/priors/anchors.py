@@ -22,8 +22,8 @@ from lifebayes.models.priors.prior import Prior
 
 # With this share failed or more, the scale is among the data, and its prior is its own.
 _MOST_FAILED = 0.5
-# Keeps a scale and its square within the range of a float at absurd shapes.
-_MOST_SHIFT = 200.0
+# Keeps a scale within the range of a float at absurd shapes.
+_MOST_SHIFT = 600.0
 
 
 class Anchor(NamedTuple):

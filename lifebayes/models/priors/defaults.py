@@ -1,7 +1,7 @@
 """Default priors, and merging them with the user's own."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -15,17 +15,26 @@ from lifebayes.models.priors.prior import Prior
 
 _SHAPE_SPREAD = 1.5
 _SCALE_SPREAD = 3.0
+_MOST_YOUNGER = 3.0
 
 
 def typical_time(*samples: LifeData) -> float:
-    """The geometric mean of the recorded times, which sets the unit of the default priors."""
+    """The unit of the default priors: the recorded times' geometric mean, kept near the failures.
+
+    Many survivors far younger than any failure say nothing, and must not set it.
+    """
+    return max(mean_time(samples), mean_time(samples, failures=True) / _MOST_YOUNGER) or 1.0
+
+
+def mean_time(samples: Iterable[LifeData], failures: bool = False) -> float:
+    """The geometric mean of the positive recorded times, or of the `failures`; 0 with none."""
     total = units = 0.0
     for data in (sample.merged() for sample in samples):
         time = np.where(data.right_censored, data.lower, 0.5 * (data.lower + data.upper))
-        positive = time > 0
-        total += float(data.count[positive] @ np.log(time[positive]))
-        units += float(data.count[positive].sum())
-    return math.exp(total / units) if units else 1.0
+        used = (time > 0) & ~(data.right_censored & failures)
+        total += float(data.count[used] @ np.log(time[used]))
+        units += float(data.count[used].sum())
+    return math.exp(total / units) if units else 0.0
 
 
 def default_prior(parameter: Parameter, time: float) -> Prior:

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+# With no failures a scale's tail spans hundreds of orders of magnitude; a log axis stops here.
+_FARTHEST = np.array([-60, 60])
 _MOST_TRACED = 1000
 
 
@@ -112,6 +114,8 @@ def _draw_posterior(fit: Fit, name: str, prob: float, kind: str, ax: Axes) -> No
     ax.set_xscale("log" if log else "linear")
     values = forward(draws[np.isfinite(draws)])
     low, high = np.quantile(values, [0.001, 0.999])
+    if log:
+        low, high = np.clip([low, high], *(np.median(values) + _FARTHEST))
     if high - low <= 1e-12 * abs(high):  # a derived figure that rounds to one value
         low, high = low - 1e-3 * (abs(low) or 1), high + 1e-3 * (abs(high) or 1)
     counts, edges = np.histogram(
@@ -142,7 +146,7 @@ def _draw_posterior(fit: Fit, name: str, prob: float, kind: str, ax: Axes) -> No
         log_density = prior.logpdf(x) + (np.log(x) if log else 0.0)
         note = " (default)" * prior.is_default
         if prior.on:
-            shifts = np.reshape(fit._spec.shifts(fit._draws)[name], (-1, 1))[::20]
+            shifts = np.reshape(fit._spec.shifts(fit._draws)[name], (-1, 1))[::2]
             given = np.exp(prior.shifted_kernel(x, shifts) + prior.log_constant)
             log_density = np.log(given.mean(axis=0) + 1e-300) + (np.log(x) if log else 0.0)
         if not prior.is_proper:
@@ -198,6 +202,8 @@ def _draw_trace(fit: Fit, check: Convergence, name: str, ax: Axes) -> None:
     every = -(-chains.shape[1] // _MOST_TRACED)
     draw = np.arange(1, chains.shape[1] + 1)
     ax.set_yscale("log" if on_log_axis(fit, name) else "linear")
+    if on_log_axis(fit, name):
+        chains = chains.clip(*(np.median(chains) * np.exp(_FARTHEST)))
     for index, chain in enumerate(chains):
         colour, label = canvas.pen(index)["color"], f"chain {index + 1}" * (len(chains) <= 6)
         ax.plot(draw[::every], chain[::every], color=colour, lw=0.5, alpha=0.7, label=label)

@@ -11,6 +11,7 @@ from lifebayes.inference.results.display import number
 _SOME, _STRONG = 0.2, 0.5
 # The same for the factor by which an interval widens or narrows.
 _WIDER, _MUCH_WIDER = 1.5, 3.0
+_MANY_FOLD = 100
 
 
 def _failures(tried: pd.DataFrame) -> str:
@@ -32,7 +33,12 @@ def on_movement(table: pd.DataFrame, tried: pd.DataFrame) -> str:
         f"The largest move is in {figure}, whose {centre} goes from {number(before[centre])} to "
         f"{number(after[centre])}{far} with {prior!r}."
     )
-    width = table["upper"] - table["lower"]
+    # An interval that spans orders of magnitude has its width in those.
+    fitted = table.xs(BASELINE, level="prior")
+    spans = (fitted["lower"] > 0) & (fitted["upper"] > _MANY_FOLD * fitted["lower"])
+    in_logs = spans.reindex(table.index, level="figure") & (table["lower"] > 0)
+    fold = (table["upper"] / table["lower"]).where(in_logs)
+    width = np.log(fold).where(in_logs, table["upper"] - table["lower"])
     ratio = width.div(width.xs(BASELINE, level="prior"), level="figure")
     change = np.log(ratio[(ratio > 0) & np.isfinite(ratio)]).abs()
     if reshaped := bool((change > np.log(_WIDER)).any()):
