@@ -102,7 +102,7 @@ def test_three_parameters_against_a_grid():
 def test_a_mixture_is_planned_one_mode_at_a_time():
     pumps, schemes = lb.datasets.load("water-pumps"), [PLANS["half"]]
     fit = lb.structured.mixture(pumps, "exponential", mode="mode", method="mle", seed=1)
-    with pytest.raises(lb.LifebayesError, match="Plan for one mode"):
+    with pytest.raises(lb.LifebayesError, match="Plan for one unit or mode"):
         plan(fit, schemes, priors=None)
     table = plan(fit.at(mode=pumps.covariates["mode"].dropna().iloc[0]), schemes).table
     assert table["sd"].item() == pytest.approx(special.polygamma(1, 16) ** 0.5, rel=1e-5)

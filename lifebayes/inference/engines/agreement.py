@@ -13,7 +13,7 @@ _MOST = 1e12
 
 
 def check_agreement(target: Target) -> None:
-    """Compare the values at a few points near the data, and the slope at each."""
+    """Compare the values at a few points near the data, and then the gradient with their slope."""
     spec, coordinates = target.spec, target.coordinates
     width, n_points = coordinates.width, _POINTS if spec.row_counts.size < _MANY_ROWS else 1
     offsets = np.cos(np.arange(1.0, 1 + (n_points + 1) * width)).reshape(n_points + 1, -1)
@@ -22,9 +22,10 @@ def check_agreement(target: Target) -> None:
     found = target.exact_likelihood(points)
     best = found[:, 0].argmax()
     with np.errstate(all="ignore"):
-        values = coordinates.constrained(np.vstack([points, points[best] + [step, -step]]))
-        *expected, up, down = spec.total_log_likelihood(values)
-        usable = (np.abs(expected) < _MOST) & spec.is_valid(values)[:n_points]
+        values = coordinates.constrained(points)
+        expected = spec.total_log_likelihood(values)
+        up, down = target.exact_likelihood.value(points[best] + [step, -step])
+        usable = (np.abs(expected) < _MOST) & spec.is_valid(values)
         error = np.abs(found[:, 0] - expected) / (1 + np.abs(expected))
         slope, rise = found[best, 1:] @ step, (up - down) / 2
     # A gradient can overflow at a poor point, where the value is then −inf, but not at them all.

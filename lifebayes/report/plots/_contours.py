@@ -20,6 +20,9 @@ from lifebayes.report.plots._surfaces import Plane, Surface, likelihood_surface,
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# The widest 95% interval of a log that contours can follow.
+_WIDEST = 60.0
+
 
 def contours(
     fit: Fit,
@@ -77,6 +80,9 @@ def contour_panel(fit: Fit, x: str | None, y: str | None, prob: float) -> Panel:
     if fit._uses_priors and not fit._has_draws and len(fit._spec.free) == 2:
         fit = fit._refit(method="exact", progress=False)  # an expansion does not know the tails
     plane = Plane((x, y), (on_log_axis(fit, x), on_log_axis(fit, y)))
+    cloud = plane.place(fit._draws)
+    if (np.ptp(np.quantile(cloud, [0.025, 0.975], axis=0), axis=0) * plane.logs > _WIDEST).any():
+        return Panel(partial(_draw_cloud, fit, plane, cloud))
     posterior = None if not fit._uses_priors else posterior_surface(fit, plane, probs)
     likelihood = likelihood_surface(fit, plane, probs)
     if posterior is None and likelihood is None:
@@ -85,6 +91,16 @@ def contour_panel(fit: Fit, x: str | None, y: str | None, prob: float) -> Panel:
             "from other parameters or bounded by them. Name others, or fit with method='nuts'."
         )
     return Panel(partial(_draw, fit, plane, probs, posterior, likelihood))
+
+
+def _draw_cloud(fit: Fit, plane: Plane, cloud: Array, ax: Axes) -> None:
+    """Over dozens of orders of magnitude a ridge is too thin for contours, but draws show it."""
+    near = (np.abs(cloud - np.median(cloud, axis=0)) * plane.logs < _WIDEST).all(axis=1)
+    ax.set(xscale="log" if plane.logs[0] else "linear", yscale="log" if plane.logs[1] else "linear")
+    label = f"draws ({near.mean():.0%} shown)"
+    shown = plane.values(cloud[near]).values()
+    ax.plot(*shown, ".", color=canvas.BLUE, ms=2, alpha=0.4, label=label, rasterized=True)
+    canvas.finish(ax, "Posterior", *(figure_label(fit, name) for name in plane.names))
 
 
 def _draw(

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from lifebayes._types import Array, Draws
-from lifebayes.errors import LifebayesError
 from lifebayes.inference.engines.base import Target
 from lifebayes.inference.methods.optimize import Mode, find_modes, holding, maximize
 from lifebayes.inference.results.base import Fit
@@ -21,8 +20,6 @@ _BUDGET = 2e7
 _SIDE = 141
 _REACHES = (5.0, 8.0, 13.0)
 _MOST_DRAWS = 4000
-# The widest 95% interval of a log that contours can follow.
-_WIDEST = 60.0
 
 
 @dataclass(frozen=True)
@@ -120,12 +117,6 @@ def _on_grid(target: Target, values: Draws) -> Array:
 def posterior_surface(fit: Fit, plane: Plane, probs: Array) -> Surface:
     """Highest-density regions on the plotted axes: exact, or else from smoothed draws."""
     spec, cloud = fit._spec, plane.place(fit._draws)
-    for name, log, column in zip(plane.names, plane.logs, cloud.T, strict=True):
-        if log and np.ptp(np.quantile(column, [0.025, 0.975])) > _WIDEST:
-            raise LifebayesError(
-                f"The posterior of {name} spans dozens of orders of magnitude, along a ridge too "
-                "thin to draw. Plot the posterior of an early B-life instead."
-            )
     bounds = [spec.priors[k].support if k in spec.free else (-np.inf, np.inf) for k in plane.names]
     grid = _Grid(plane, cloud, bounds)
     if not (spec.is_searchable and set(spec.free) == set(plane.names)):
