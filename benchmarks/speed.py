@@ -3,7 +3,7 @@
 Usage: python benchmarks/speed.py [PART ...]
 
 The parts are refit, process, mle, exact, results, compiled, engines, times, columns, hard and loop.
-With no argument all of them run, in about fifteen minutes on two cores.
+With no argument all of them run, in about ten minutes on two cores.
 """
 
 import os

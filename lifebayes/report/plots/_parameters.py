@@ -133,7 +133,7 @@ def _draw_posterior(fit: Fit, name: str, prob: float, kind: str, ax: Axes) -> No
         markevery=[1],
         markersize=5,
         linewidth=2.5,
-        clip_on=False,
+        clip_on=bool(log and np.ptp(np.log(ends)) > _FARTHEST[1]),
         zorder=4,
         label=f"median, {intervals.label(prob, kind)}",
         gid="interval",
