@@ -30,6 +30,8 @@ CHEAP, COSTLY, VERY_COSTLY = 4000, 1000, 400
 _STREAM = 800
 _NEGLIGIBLE = 1e-4
 
+_MOST_RULED_OUT = 0.05
+
 
 class Assembly:
     """A life that is built from other distributions or fits, as a system is."""
@@ -170,6 +172,12 @@ class Inputs:
                 f"The {' and '.join(methods)} fit has no posterior draws, so its uncertainty is "
                 "taken from its normal approximation."
             )
+            if (share := max(fit._share_ruled_out for fit in fits)) > _MOST_RULED_OUT:
+                warn(
+                    f"The data rule out {share:.0%} of the draws from a fit's normal "
+                    "approximation, as they do with few failures, so the intervals may be far too "
+                    "wide. Fit with method='nuts'."
+                )
         if samples:
             basis.append("Bayesian bootstrap")
             self.notes.append("The data are used with no family, through the Bayesian bootstrap.")

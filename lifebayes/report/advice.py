@@ -100,6 +100,13 @@ class Place:
         yield r"shared=\[\], or ", ""
         yield r" lb\.log_likelihood scores[^.]*\.", ""
         yield r" lb\.read keeps a file's other columns.*", ""
+        if {"--draws", "--tune"} <= set(self.flags):
+            yield r"(Try|Ask for) more draws and tuning", "Raise --draws and --tune"
+            yield r"Ask for more draws", "Raise --draws"
+        yield (
+            r"fix the shape or give it a prior",
+            "fix the shape with --prior, or use --method nuts",
+        )
         yield r"Lower target_accept, tune for longer", "Lower --target-accept, raise --tune"
 
     def _flag(self, match: re.Match[str]) -> str:

@@ -197,3 +197,13 @@ def test_standard_errors_on_a_very_thin_ridge(shape):
     fit = lb.fit(np.random.default_rng(0).gamma(shape, 1, 300), "gamma", method="mle")
     row = fit.summary().loc["shape"]
     assert row["sd"] / row["estimate"] == pytest.approx(np.sqrt(2 / 300), rel=1e-3)
+
+
+def test_approximations_that_few_failures_spoil_say_so(repair_times):
+    data = lb.LifeData.from_events([410, 650, 720, 800], [1, 1, 1, 0], [1, 1, 1, 10])
+    fit = lb.fit(data, "weibull", method="mle", seed=1)
+    assert "kind='profile'" in repr(fit.derive("F(0.001)"))
+    assert "kind='profile'" not in repr(fit.survival(800))
+    with pytest.warns(lb.LifebayesWarning, match="rule out .* of the draws"):
+        lb.reliability.series(fit).survival(800)
+    assert lb.fit(repair_times, "weibull", method="mle", seed=1)._share_ruled_out < 0.01

@@ -46,6 +46,13 @@ _JSON_COLUMNS = (*COLUMNS, "ess", "r_hat")
 _TIMES_AT_ONCE = 200
 
 
+def _is_stretched(table: pd.DataFrame, links: list[Link]) -> bool:
+    """Whether an interval of a probability spans over ten in log odds."""
+    chances = table[np.resize(np.array(links) == "logit", len(table))]
+    ends = chances[["lower", "upper"]].to_numpy(float).clip(1e-300, 1 - 1e-16)
+    return bool((np.diff(np.log(ends) - np.log1p(-ends)) > 10).any())
+
+
 def _remembering(function: Function) -> Function:
     """`function` with its last result kept, since a mean and an interval ask for the same draws."""
     last: list[Any] = [None, None]
@@ -282,6 +289,11 @@ class Fit(Printed, ABC):
         return view
 
     @property
+    def _share_ruled_out(self) -> float:
+        """The share of the draws that the data plainly rule out, if they are an approximation's."""
+        return 0.0
+
+    @property
     def _whose(self) -> str:
         """Whose life the predictions describe; nothing if the model has only one."""
         return self._spec.whose(self._at)
@@ -348,6 +360,10 @@ class Fit(Printed, ABC):
         )
         for message in display.unreliable_means(table, all(link == "logit" for _, link in parts)):
             warn(message)
+        if kind == "wald" and _is_stretched(table, [link for _, link in parts]):
+            table.attrs["note"] = (
+                "A Wald interval this far in a tail is far too wide. Use kind='profile'."
+            )
         return table
 
     def derive(

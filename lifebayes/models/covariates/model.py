@@ -219,6 +219,10 @@ class CovariateModel(LifeModel):
         """The population's rows of centred columns, in strata of like risk."""
         units, design = at[POPULATION], self.design
         table = self.data.covariates if units.table is None else units.table
+        if units.table is not None and (
+            missing := [k for k in design.covariates if k not in {*map(str, units.table), *at}]
+        ):
+            raise LifebayesError(f"The table of units needs a column for {', '.join(missing)}.")
         table = self.with_settings(table, at, design.covariates)
         count = self.data.count.astype(float) if units.count is None else units.count
         x = design.matrix(table) - design.centre if design.names else np.empty((count.size, 0))
@@ -293,9 +297,10 @@ class CovariateModel(LifeModel):
         # If some kinds of unit are withdrawn sooner, one curve of all the data is not their life.
         ends = data.lower[data.right_censored]
         alike = ends.min(initial=np.inf) >= data.lower.max() and not data.entry.any()
+        whole = "population" if at[POPULATION].table is None else str(at[POPULATION])
         shown = is_own and (not self.design.names or (alike and np.isinf(data.cutoff).all()))
         return View(
-            label=", ".join(filter(None, ["population", settings])),
+            label=", ".join(filter(None, [whole, settings])),
             data=data if shown else None,
             unit=data.unit,
             extrapolates=not shown,

@@ -170,7 +170,8 @@ class Lines:
                     lambda i: (
                         f"{readings.value_name} is {value[i]:g}, but a saturating path through the "
                         f"threshold {path.threshold:g} stays {side} its limit {path.limit:g}. "
-                        "Check both, or leave out the readings that have levelled off"
+                        "The limit must lie beyond the threshold; if it does, leave out the "
+                        "readings that have levelled off"
                     ),
                 )
             refuse(

@@ -270,3 +270,11 @@ def test_plots_set_the_population_beside_all_the_data(joint):
         ax = lb.plots.survival(view, [1, 5, 10], ax=Figure().add_subplot())
         assert label in " ".join(ax.get_legend().get_texts()[0].get_text().split())
         assert sum(line.get_gid() == "observed" for line in ax.lines) == has_data
+
+
+def test_a_table_that_lacks_a_covariate_is_told_which():
+    covariates = {"x": [0, 1, 2, 3, 4, 5], "s": list("ababab")}
+    data = lb.LifeData([3, 5, 4, 9, 7, 8], covariates=covariates)
+    fit = lb.structured.regression(data, "exponential", "x + s", method="mle")
+    with pytest.raises(lb.LifebayesError, match="needs a column for s"):
+        fit.population({"x": [1, 2]})

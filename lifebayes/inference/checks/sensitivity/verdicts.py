@@ -44,7 +44,8 @@ def on_movement(table: pd.DataFrame, tried: pd.DataFrame) -> str:
     if reshaped := bool((change > np.log(_WIDER)).any()):
         figure, prior = change.idxmax()
         factor = float(f"{ratio[figure, prior]:.2g}")
-        move += f" The interval of {figure} is {factor:g} times as wide with {prior!r}."
+        scale = " on the log scale" * bool(spans[figure])
+        move += f" The interval of {figure} is {factor:g} times as wide{scale} with {prior!r}."
     if size >= _STRONG or (change > np.log(_MUCH_WIDER)).any():
         start, advice = "The prior matters.", " Report the range, or defend one prior."
     elif size >= _SOME or reshaped:
