@@ -50,8 +50,9 @@ def test_every_form_samples_cleanly_and_is_compared_by_patient(shared_data):
     print(choice, choice.table.round(2).to_string(), sep="\n")
     table = choice.table
     assert (table["pareto_k"].drop("full, last") < 0.7).all()
-    # The manual has 0.73 for this one, and a k from 4,000 draws has a standard error of about 0.1.
+    # The manual has 0.85 for this one, and a k from 4,000 draws has a standard error of about 0.1.
     assert table.at["full, last", "pareto_k"] < 0.95
-    assert ("Pareto k is above 0.7" in str(choice)) == (table["pareto_k"].max() > 0.7)
+    assert (table["refits"] > 0).equals(table["pareto_k"] > 0.7)
+    assert "Pareto k is above 0.7" not in str(choice)
     assert (table["dic"] + 2 * table["elpd"]).abs().max() < 15
     assert table.at["static, current", "elpd"] < table.at["full, current", "elpd"] - 10
