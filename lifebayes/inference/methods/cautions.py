@@ -38,8 +38,7 @@ def _where_priors_are_stated(target: Target, mode: Mode) -> tuple[Target, Array,
     own = target.coordinates
     if own.sheared or not (stated := Coordinates(target.spec, sheared=True)).sheared:
         return target, mode.point, mode.covariance
-    steps = np.vstack([0 * mode.point, mode.factor.T, -mode.factor.T])
-    points = stated.to_points(own.constrained(mode.point + 1e-5 * steps))
+    points = stated.to_points(own.constrained(np.vstack([mode.point, mode.around(1e-5)])))
     axes = np.subtract(*np.split(points[1:], 2)) / 2e-5
     return type(target)(stated), points[0], axes.T @ axes
 

@@ -31,8 +31,7 @@ class Laplace:
         """Whether the posterior is near normal: 3 sd out, its log should have fallen by 4.5."""
         if len(self.modes) > 1 or not self.mode.is_peak:
             return False
-        offsets = 3 * np.vstack([self.mode.factor.T, -self.mode.factor.T])
-        drops = self.mode.value - self.target.posterior.value(self.mode.point + offsets)
+        drops = self.mode.value - self.target.posterior.value(self.mode.around(3))
         return bool(np.all((drops > 2.25) & (drops < 11)))
 
 

@@ -247,8 +247,7 @@ def _refuse_without_failures(spec: LifeModel) -> None:
 
 def _is_maximum(likelihood: Objective, end: Mode) -> bool:
     """Whether the likelihood falls all round, and has not just levelled off below rounding."""
-    around = end.point + 0.1 * np.vstack([end.factor.T, -end.factor.T])
-    return end.is_peak and bool(likelihood(around)[:, 0].max() < end.value - 1e-6)
+    return end.is_peak and bool(likelihood(end.around(0.1))[:, 0].max() < end.value - 1e-6)
 
 
 def _end(axis: Axis, coordinate: float) -> float:

@@ -70,10 +70,9 @@ class Mode:
         volume = np.linalg.slogdet(self.factor)[1] + 0.5 * self.point.size * np.log(2 * np.pi)
         return self.value + float(volume)
 
-    @property
-    def surroundings(self) -> Array:
-        """The point, and those four standard deviations out along each axis."""
-        return self.point + 4 * np.vstack([0 * self.point, self.factor.T, -self.factor.T])
+    def around(self, sds: float) -> Array:
+        """The points `sds` standard deviations out along each axis, and then the other way."""
+        return self.point + sds * np.vstack([self.factor.T, -self.factor.T])
 
     def distance(self, point: Array) -> float:
         """How many standard deviations away `point` is."""
@@ -207,7 +206,8 @@ def find_modes(target: Target, of: Literal["likelihood", "posterior"]) -> list[M
     """The distinct ends of searches from several starts, highest first."""
     while True:
         modes = _search(target, getattr(target, of))
-        if target.is_exact or all(target.confirms(mode.surroundings) for mode in modes):
+        checked = (np.vstack([mode.point, mode.around(4)]) for mode in modes)
+        if target.is_exact or all(map(target.confirms, checked)):
             return modes
 
 

@@ -31,7 +31,7 @@ from lifebayes.inference.engines.coordinates import Coordinates
 from lifebayes.inference.engines.native import jit
 from lifebayes.inference.engines.native.density import CompiledDensity
 from lifebayes.inference.engines.native.driver import driver
-from lifebayes.inference.engines.native.latent import start_near
+from lifebayes.inference.engines.native.latent import locate
 from lifebayes.inference.engines.native.target import NativeTarget
 from lifebayes.inference.settings import Settings
 
@@ -51,10 +51,17 @@ class NativeEngine(Engine):
         with failing_as("its sampler failed"):
             return _run(self.target.posterior, start, effort, settings, rng)
 
+    @cached_property
+    def _located(self) -> tuple[Array, Array, Array]:
+        return locate(self.target)
+
     def sample(
         self, effort: Effort, settings: Settings, rng: np.random.Generator
     ) -> tuple[Chains, Chains]:
-        start = start_near(self.target, rng, settings.chains)
+        centre, factor, spread = self._located
+        start = Start(
+            centre, factor, rng.uniform(-1, 1, (settings.chains, centre.size)), spread=spread
+        )
         points, stats = self.sample_from(start, effort, settings, rng)
         return self.target.coordinates.to_values(points), stats
 

@@ -8,7 +8,7 @@ there are. The strip matters most: it says how every effect moves against the in
 import numpy as np
 
 from lifebayes._types import Array
-from lifebayes.inference.engines.base import Start, Target
+from lifebayes.inference.engines.base import Target
 
 _ITERATIONS = 60
 _STEP = 1e-5
@@ -35,12 +35,6 @@ def locate(target: Target) -> tuple[Array, Array, Array]:
             break
         point = trials[values.argmax()]
     return point, factor, spread
-
-
-def start_near(target: Target, rng: np.random.Generator, chains: int) -> Start:
-    """A start for each chain, within a standard deviation of the centre."""
-    centre, factor, spread = locate(target)
-    return Start(centre, factor, rng.uniform(-1, 1, (chains, centre.size)), spread=spread)
 
 
 def _around(target: Target, point: Array, directions: Array) -> Array:
